@@ -1,0 +1,86 @@
+"""WaveBound: a photonic design, a bound that no design can beat, and a certificate anyone can check."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from wavebound.version import __version__
+
+if TYPE_CHECKING:
+    from wavebound.errors import VerificationError, WaveBoundError
+    from wavebound.library import benchmark
+    from wavebound.model.constraints import LinearEquations, QuadraticInequality
+    from wavebound.model.grid import Grid
+    from wavebound.model.objective import Ratio, Smooth
+    from wavebound.model.parameters import Boolean, Box
+    from wavebound.model.problem import Problem
+    from wavebound.model.quadratics import Energy, LeastSquares, Linear, Overlap, Quadratic, SumOfSquares
+    from wavebound.model.results import Bound, Design, Result
+    from wavebound.model.scenarios import Scenario
+    from wavebound.model.separable import AbsoluteError, Huber, Separable
+    from wavebound.physics.simulation import simulate
+
+__all__ = [
+    "AbsoluteError",
+    "Boolean",
+    "Bound",
+    "Box",
+    "Design",
+    "Energy",
+    "Grid",
+    "Huber",
+    "LeastSquares",
+    "Linear",
+    "LinearEquations",
+    "Overlap",
+    "Problem",
+    "Quadratic",
+    "QuadraticInequality",
+    "Ratio",
+    "Result",
+    "Scenario",
+    "Separable",
+    "Smooth",
+    "SumOfSquares",
+    "VerificationError",
+    "WaveBoundError",
+    "__version__",
+    "benchmark",
+    "simulate",
+]
+
+# Names load on first use, so that importing the package loads nothing heavy.
+_EXPORTS = {
+    "bounds.api": ["diagonal_bound", "power_bound"],
+    "heuristics.api": ["find_design"],
+    "plotting": ["plot"],
+    "solving": ["solve"],
+    "storage.files": ["load", "save"],
+    "storage.readers": ["read_array"],
+    "sweeps": ["sweep"],
+    "verification": ["verify"],
+    "errors": ["VerificationError", "WaveBoundError"],
+    "library": ["benchmark"],
+    "model.constraints": ["LinearEquations", "QuadraticInequality"],
+    "model.grid": ["Grid"],
+    "model.objective": ["Ratio", "Smooth"],
+    "model.parameters": ["Boolean", "Box"],
+    "model.problem": ["Problem"],
+    "model.quadratics": ["Energy", "LeastSquares", "Linear", "Overlap", "Quadratic", "SumOfSquares"],
+    "model.results": ["Bound", "Design", "Result"],
+    "model.scenarios": ["Scenario"],
+    "model.separable": ["AbsoluteError", "Huber", "Separable"],
+    "physics.simulation": ["simulate"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _EXPORTS.items():
+        if name in names:
+            return getattr(importlib.import_module(f"wavebound.{module}"), name)
+    raise AttributeError(f"module 'wavebound' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,1 @@
+"""Dual functions, their certification, and the back ends that propose multipliers."""

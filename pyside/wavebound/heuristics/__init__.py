@@ -1,0 +1,1 @@
+"""Methods that search for good designs: one method a file, behind `Search`."""

@@ -1,0 +1,32 @@
+"""Named benchmark problems."""
+
+from __future__ import annotations
+
+import importlib
+import inspect
+from typing import TYPE_CHECKING, Any
+
+from wavebound.options import check_choice
+
+if TYPE_CHECKING:
+    from wavebound.model.problem import Problem
+
+BUILDERS = {
+    "paper-1d": "paper:paper_1d",
+    "paper-2d": "paper:paper_2d",
+    "ldos-cavity": "devices:ldos_cavity",
+    "absorber": "devices:absorber",
+    "mode-converter": "devices:mode_converter",
+    "wavelength-splitter": "devices:wavelength_splitter",
+    "lens": "devices:lens",
+    "accelerator": "devices:accelerator",
+}
+
+
+def benchmark(name: str, **parameters: Any) -> Problem:
+    """Build the library's problem `name`, such as `benchmark("paper-2d", size=101)`."""
+    module, function = BUILDERS[check_choice(name, BUILDERS, "benchmark")].split(":")
+    builder = getattr(importlib.import_module(f"wavebound.library.{module}"), function)
+    for parameter in parameters:
+        check_choice(parameter, inspect.signature(builder).parameters, f"parameter of {name}")
+    return builder(**parameters)

@@ -1,0 +1,1 @@
+"""Fixed-pattern assembly and matrix factorisations."""

@@ -1,0 +1,1 @@
+"""Problems, parameter sets, objectives and results: data and its checks, with no solver."""

@@ -1,0 +1,172 @@
+"""What solvers return."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from dataclasses import field as dataclass_field
+from typing import Any
+
+import numpy as np
+
+from wavebound.arrays import Array
+from wavebound.model.problem import Problem
+
+
+def _no_history() -> Array:
+    return np.empty((0, 2))
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A design, with the field and objective that simulating it gave.
+
+    Attributes
+    ----------
+    theta, field, objective
+        The parameters, the simulated field and the objective there.
+    residual
+        `norm(A(theta) z - b) / norm(b)`.
+    feasible
+        Whether `theta` is in its set and the field meets the constraints.
+    violation
+        The largest relative violation of a constraint on the field.
+    method, status, seconds, options
+        What found the design, why it stopped, how long it took and with which settings.
+    history
+        One row `(seconds, objective)` for each improvement.
+    details
+        Figures that only this method reports.
+    """
+
+    theta: Array
+    field: Array
+    objective: float
+    residual: float
+    _: KW_ONLY
+    feasible: bool = True
+    violation: float = 0.0
+    method: str = "simulate"
+    status: str = "simulated"
+    seconds: float = 0.0
+    history: Array = dataclass_field(default_factory=_no_history)
+    options: Mapping[str, Any] = dataclass_field(default_factory=dict)
+    details: Mapping[str, Any] = dataclass_field(default_factory=dict)
+    fingerprint: str = ""
+
+    def __repr__(self) -> str:
+        return (
+            f"Design(objective={self.objective:.7g}, residual={self.residual:.1e}, method={self.method!r}, "
+            f"status={self.status!r}{'' if self.feasible else ', infeasible'})"
+        )
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """Which constraints a bound's multipliers belong to. `docs/certificate.md` gives their order."""
+
+    family: str = "power"
+    """`power`: conservation at each cell. `physics`: the physics equation. `conjugate`: the paper's nu."""
+    cross: str = "none"
+    """Which pairs of cells in a group are tied: `none`, `sparse` or `all`."""
+    positions: bool = False
+    """Whether each group's position is a variable, tied to the group's cells."""
+    field_norm: float = math.inf
+    """A limit on the norm of every reachable field, which the check proves again."""
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """A value that no design can beat, and the multipliers that prove it.
+
+    Attributes
+    ----------
+    value
+        The certified bound. It is infinite, on the useless side, if no finite one was found, and on the
+        other side if the multipliers prove that no design is feasible.
+    multipliers
+        The certificate, in the units of the problem.
+    field
+        The field that the relaxation suggests. It need not be physical.
+    status
+        `optimal`, `inaccurate`, `infeasible`, `infinite`, or the limit that ended the run.
+    backend, kind
+        Who proposed the multipliers, and `diagonal` or `power`.
+    distance
+        The measured relative distance to the relaxation's optimum; NaN if it was not measured.
+    claimed
+        The solver's own objective value, which is not a bound.
+    directions
+        Columns along which the relaxed solution spreads about `field`, for randomised rounding.
+    history
+        One row `(seconds, value)` for each improvement.
+    """
+
+    value: float
+    multipliers: Array
+    field: Array
+    status: str
+    backend: str
+    _: KW_ONLY
+    kind: str = "power"
+    formulation: Formulation = Formulation()
+    distance: float = math.nan
+    claimed: float = math.nan
+    directions: Array | None = None
+    seconds: float = 0.0
+    history: Array = dataclass_field(default_factory=_no_history)
+    options: Mapping[str, Any] = dataclass_field(default_factory=dict)
+    details: Mapping[str, Any] = dataclass_field(default_factory=dict)
+    fingerprint: str = ""
+
+    def __repr__(self) -> str:
+        return (
+            f"Bound(value={self.value:.7g}, kind={self.kind!r}, status={self.status!r}, "
+            f"backend={self.backend!r})"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A problem with its best design and best bound.
+
+    Attributes
+    ----------
+    design, bound
+        The best of each; None if there is none yet.
+    status
+        Why the run ended.
+    designs, bounds
+        For a result that was loaded, every entry of the file by name.
+    """
+
+    problem: Problem
+    design: Design | None = None
+    bound: Bound | None = None
+    _: KW_ONLY
+    status: str = ""
+    designs: Mapping[str, Design] = dataclass_field(default_factory=dict)
+    bounds: Mapping[str, Bound] = dataclass_field(default_factory=dict)
+
+    @property
+    def gap(self) -> float:
+        """How much better than the design any other could be, relative to the bound."""
+        if self.design is None or self.bound is None:
+            return math.inf
+        if not (self.design.feasible and math.isfinite(self.bound.value)):
+            return math.inf
+        difference = self.problem.sense * (self.design.objective - self.bound.value)
+        if difference == 0:
+            return 0.0
+        return difference / abs(self.bound.value) if self.bound.value else math.inf
+
+    def __repr__(self) -> str:
+        return (
+            f"Result(\n  {self.problem!r},\n  {self.design!r},\n  {self.bound!r},\n  gap={self.gap:.3%},\n)"
+        )
+
+
+def design_rank(problem: Problem, design: Design) -> tuple[bool, float]:
+    """A sort key, least for the best design: feasible ones by objective, then the others by violation."""
+    return (not design.feasible, problem.sense * design.objective if design.feasible else design.violation)

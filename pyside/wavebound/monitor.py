@@ -1,0 +1,142 @@
+"""The best answers of a run so far, and every reason to stop it: time, gap, callback and Ctrl-C."""
+
+from __future__ import annotations
+
+import logging
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from wavebound.errors import InputError
+from wavebound.model.problem import Problem, check_problem
+from wavebound.model.results import Bound, Design, Result, design_rank
+from wavebound.options import check_number
+from wavebound.progress import ProgressLine
+
+Callback = Callable[[Result], Any]
+logger = logging.getLogger("wavebound")
+
+
+class Stop(BaseException):
+    """Unwinds a solver. It is no `Exception`, so that a solver's error handling lets it through."""
+
+    def __init__(self, status: str) -> None:
+        self.status = status
+
+
+class Monitor:
+    """Solvers offer it their designs and bounds, and call `check` between steps."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        time_limit: float | None = None,
+        callback: Callback | None = None,
+        gap: float | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        check_problem(problem)
+        if callback is not None and not callable(callback):
+            raise InputError(f"callback must be a function of the result so far, got {callback!r}")
+        self.problem = problem
+        self.design: Design | None = None
+        self.bound: Bound | None = None
+        self.stopped = ""
+        """Why the run ended early; empty if it did not."""
+        self._started = time.monotonic()
+        self._deadline = math.inf
+        if time_limit is not None:
+            self._deadline = self._started + check_number(time_limit, "time_limit")
+        self._gap = -math.inf if gap is None else check_number(gap, "gap")
+        self._callback = callback
+        self._progress = ProgressLine(progress)
+        self._stage = ""
+        self._design_history: list[tuple[float, float]] = []
+        self._bound_history: list[tuple[float, float]] = []
+
+    @property
+    def elapsed(self) -> float:
+        """Seconds since the run began."""
+        return time.monotonic() - self._started
+
+    @property
+    def remaining(self) -> float:
+        """Seconds until the current stage must end; infinite without a time limit."""
+        return max(self._deadline - time.monotonic(), 0.0)
+
+    def offer_design(self, design: Design) -> bool:
+        """Keep a simulated design if it is the best so far, and say whether it is."""
+        if self.design and not design_rank(self.problem, design) < design_rank(self.problem, self.design):
+            return False
+        self.design = design
+        if design.feasible:
+            self._design_history.append((self.elapsed, design.objective))
+        return True
+
+    def offer_bound(self, bound: Bound) -> bool:
+        """Keep a certified bound unless a better one is known, and say whether it was kept."""
+        if self.bound and self.problem.sense * bound.value < self.problem.sense * self.bound.value:
+            return False
+        if math.isfinite(bound.value) and not (self.bound and self.bound.value == bound.value):
+            self._bound_history.append((self.elapsed, bound.value))
+        self.bound = bound
+        return True
+
+    def result(self, status: str = "running") -> Result:
+        """The best design and bound so far, with their histories."""
+        design, bound = self.design, self.bound
+        if design:
+            design = replace(design, history=np.reshape(self._design_history, (-1, 2)))
+        if bound:
+            bound = replace(bound, history=np.reshape(self._bound_history, (-1, 2)))
+        return Result(self.problem, design, bound, status=status)
+
+    def check(self) -> None:
+        """Report progress, and raise `Stop` if the run or its current stage should end."""
+        if self.stopped:
+            raise Stop(self.stopped)
+        best = Result(self.problem, self.design, self.bound)
+        self._progress.show(self._stage, best, self.elapsed)
+        if self._callback is not None:
+            try:
+                self._callback(self.result())
+            except StopIteration:
+                raise Stop("stopped") from None
+        if best.gap <= self._gap:
+            raise Stop("gap_reached")
+        if time.monotonic() >= self._deadline:
+            raise Stop("time_limit")
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Wrap a whole run. A `Stop` or Ctrl-C ends the block quietly, and sets `stopped`."""
+        try:
+            yield
+        except Stop as stop:
+            self.stopped = stop.status
+        except KeyboardInterrupt:
+            self.stopped = "interrupted"
+        finally:
+            self._progress.close()
+
+    @contextmanager
+    def stage(self, name: str, share: float = 1.0) -> Iterator[None]:
+        """Name a part of the run, and give it a share of the remaining time. Running out ends only it."""
+        outer_name, outer_deadline = self._stage, self._deadline
+        logger.info("%s started at %.2f s", name, self.elapsed)
+        self._stage = name
+        if share < 1:
+            self._deadline = time.monotonic() + share * self.remaining
+        try:
+            yield
+        except Stop as stop:
+            if stop.status != "time_limit" or time.monotonic() >= outer_deadline:
+                raise
+        finally:
+            self._stage, self._deadline = outer_name, outer_deadline

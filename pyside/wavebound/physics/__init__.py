@@ -1,0 +1,1 @@
+"""Simulation and adjoints, and the wave operators of finite-difference grids."""

@@ -1,0 +1,132 @@
+"""Solve the physics for one design, and differentiate through it."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from wavebound.arrays import Array, Sparse, as_vector, check_length
+from wavebound.errors import SingularError
+from wavebound.linalg.krylov import Krylov
+from wavebound.linalg.lu import LU
+from wavebound.model.constraints import FEASIBILITY_TOLERANCE
+from wavebound.model.problem import Problem, check_problem
+from wavebound.model.results import Design
+from wavebound.options import check_choice, checked_options
+
+SOLVERS: dict[str, type[LU | Krylov]] = {"lu": LU, "krylov": Krylov}
+
+
+def physics_system(problem: Problem, theta: Array) -> tuple[Sparse, Array]:
+    """`A(theta)` and `b(theta)`."""
+    if problem.coupling is None:
+        return problem.operator + sp.diags_array(theta), problem.source
+    coupling = problem.coupling
+    switched = coupling.left @ sp.diags_array(theta[coupling.owner])
+    return problem.operator + switched @ coupling.right, problem.source + switched @ coupling.offset
+
+
+class Simulation:
+    """The factorised physics at one design.
+
+    A mode problem is solved as `A(theta) z + t conj(c) = 0, c @ z = 1`. The design has the mode when
+    the *detuning* `t` vanishes.
+    """
+
+    def __init__(self, problem: Problem, theta: Array, solver: str = "lu") -> None:
+        self.problem, self.theta = problem, theta
+        self.matrix, self.source = physics_system(problem, theta)
+        system, right, name = self.matrix, self.source, "A + diag(theta)"
+        if problem.coupling is not None:
+            name = "A(theta)"
+        if problem.normalization is not None:
+            row = sp.csr_array(problem.normalization[None])
+            system = sp.block_array([[system, row.conj().T], [row, None]], format="csr")
+            right = np.append(right, 1.0)
+            name = f"the normalisation does not fix the mode: {name} with the normalisation"
+        self._factors = SOLVERS[solver](system, name)
+        solution = self._factors.solve(right)
+        solution = solution + self._factors.solve(right - system @ solution)
+        if not np.isfinite(solution).all():
+            raise SingularError(f"{name} is singular: the field overflows")
+        self.field = solution[: problem.size]
+        self.detuning = solution[problem.size :]
+        """Empty, except for a mode problem."""
+
+    def solve(self, right: Array, *, adjoint: bool = False) -> Array:
+        """The field's response to more source, or the adjoint response; for a vector or for columns."""
+        padding = np.zeros((self.detuning.size, *right.shape[1:]))
+        return self._factors.solve(np.concatenate([right, padding]), adjoint=adjoint)[: self.problem.size]
+
+    def pull_back(self, field_gradient: Array, detuning_gradient: complex = 0.0) -> Array:
+        """The gradient with respect to the positions of a function with these gradients (the adjoint method).
+
+        With `A^H y = g`, the derivative by `theta[i]` is `-Re(y^H (A_i z - b_i))`.
+        """
+        space, coupling = self.problem.space, self.problem.channels
+        right = np.append(field_gradient, [detuning_gradient] * self.detuning.size)
+        adjoint = self._factors.solve(right, adjoint=True)[: self.problem.size]
+        by_channel = (coupling.left.T @ adjoint.conj()) * (coupling.right @ self.field - coupling.offset)
+        by_theta = np.bincount(
+            coupling.owner, -(by_channel * space.radius[coupling.owner]).real, coupling.count
+        )
+        return space.sum_groups(by_theta[space.free])
+
+    def gradient(self) -> Array:
+        """The gradient of the objective with respect to the positions."""
+        return self.pull_back(self.problem.objective.gradient(self.field))
+
+    @cached_property
+    def design(self) -> Design:
+        """The design with its field, objective, residual and feasibility."""
+        problem, field = self.problem, self.field
+        violations = [constraint.violation(field) for constraint in problem.constraints]
+        scale = np.linalg.norm(self.source)
+        if problem.normalization is not None:
+            scale = np.linalg.norm(abs(problem.operator) @ np.abs(field) + np.abs(self.theta * field))
+        residual = float(np.linalg.norm(self.matrix @ field - self.source) / (scale or 1.0))
+        if problem.normalization is not None:
+            violations.append(residual)
+        objective = problem.objective.value(field)
+        if not math.isfinite(objective):
+            objective = problem.sense * math.inf
+            violations.append(math.inf)
+        violation = max(violations, default=0.0)
+        feasible = violation <= FEASIBILITY_TOLERANCE and problem.space.contains(self.theta)
+        return Design(
+            self.theta,
+            field,
+            objective,
+            residual,
+            feasible=feasible,
+            violation=violation,
+            fingerprint=problem.fingerprint,
+        )
+
+
+@checked_options
+def simulate(problem: Problem, theta: object, *, solver: str = "lu") -> Design:
+    """Solve the physics for the design `theta`.
+
+    Parameters
+    ----------
+    theta
+        One value for each parameter, or one for all. A design outside the problem's set is simulated
+        too, and comes back with `feasible=False`.
+    solver
+        `"lu"` for a sparse factorisation, or `"krylov"` for GMRES with an incomplete one.
+
+    Raises
+    ------
+    WaveBoundError
+        If `theta` is malformed, or the physics is singular there.
+    """
+    check_problem(problem)
+    check_choice(solver, SOLVERS, "solver")
+    values = as_vector(theta, "theta", scalar=True)
+    count = problem.space.lower.size
+    check_length(values, count, "theta", "the design")
+    return Simulation(problem, np.broadcast_to(values, count).copy(), solver).design
