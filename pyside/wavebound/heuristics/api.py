@@ -1,0 +1,179 @@
+"""Find a design by any of the heuristics."""
+
+from __future__ import annotations
+
+import importlib
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from wavebound.errors import BackendError, InputError, SingularError
+from wavebound.heuristics.search import Search
+from wavebound.model.problem import Problem
+from wavebound.model.results import Design
+from wavebound.monitor import Callback, Monitor, Stop
+from wavebound.options import check_choice, check_integer, check_number
+
+METHODS = {
+    "auto": "auto",
+    "primal-dual": "interior_point",
+    "sign-flip": "sign_flip",
+    "l-bfgs-b": "lbfgsb",
+    "proximal-gradient": "proximal",
+    "mma": "mma",
+    "ipopt": "ipopt",
+    "genetic": "genetic",
+    "annealing": "annealing",
+    "nelder-mead": "nelder_mead",
+    "coordinate": "coordinate",
+    "greedy": "greedy",
+    "rounding": "rounding",
+    "objective-first": "objective_first",
+    "exact": "exact",
+    "filtered": "filtered",
+}
+"""Each method's module. It has `run(search, *, options...) -> status`, and may have `check(problem)`."""
+
+EXTRAS = {"mma": "nlopt", "ipopt": "casadi", "genetic": "pymoo", "exact": "pyscipopt"}
+"""The package behind each method that needs the extra of its own name."""
+
+RESTRICTED = ("filtered",)
+"""Methods that allow fewer designs than the problem does, so that the start itself is no answer."""
+
+OPTION_CHECKS: dict[str, Callable[[Any, str], object]] = {
+    "iterations": partial(check_integer, minimum=1),
+    "population": partial(check_integer, minimum=4),
+    "samples": partial(check_integer, minimum=1),
+    "restarts": check_integer,
+    "temperature": partial(check_number, positive=True),
+    "threshold": check_number,
+    "tolerance": check_number,
+}
+"""An option's name means the same in every method."""
+
+RUN_OPTIONS = ("start", "seed", "time_limit", "callback", "progress")
+
+
+def _module(method: str) -> ModuleType:
+    check_choice(method, METHODS, "method")
+    if method in EXTRAS:
+        try:
+            importlib.import_module(EXTRAS[method])
+        except ImportError as error:
+            raise BackendError(
+                f"method {method!r} needs {EXTRAS[method]} ({error}); "
+                f"install it with: pip install 'wavebound[{method}]'"
+            ) from None
+    return importlib.import_module(f"wavebound.heuristics.{METHODS[method]}")
+
+
+def check_method(
+    method: str, options: Mapping[str, Any] | None = None, problem: Problem | None = None
+) -> None:
+    """Raise unless `method` exists, is installed, takes `options` and applies to `problem`."""
+    module, options = _module(method), options or {}
+    known = dict(list(inspect.signature(module.run).parameters.items())[1:])
+    for name, value in options.items():
+        if name not in known:
+            hints = [] if name in RUN_OPTIONS else RUN_OPTIONS
+            check_choice(name, [*known, *hints], f"option of method {method!r}:")
+        if name in OPTION_CHECKS and not (value is None and known[name].default is None):
+            OPTION_CHECKS[name](value, name)
+    for name, parameter in known.items():
+        if parameter.default is parameter.empty and name not in options:
+            raise InputError(f"method {method!r} needs the option {name!r}")
+    if problem is not None and hasattr(module, "check"):
+        module.check(problem)
+
+
+def run_method(
+    problem: Problem, monitor: Monitor, method: str, *, start: object = None, seed: int = 0, **options: Any
+) -> str:
+    """Run `method`, offering its designs to `monitor`, and return its status.
+
+    `Stop` and Ctrl-C pass through, but only once the monitor has the best design so far, labelled.
+    """
+    check_method(method, options, problem)
+    search = Search(problem, monitor, start=start, seed=seed)
+    before, started, status = monitor.design, monitor.elapsed, "interrupted"
+    first = np.full(search.size, -1.0) if method in RESTRICTED else search.initial()
+    try:
+        search.begin(first)
+        monitor.check()
+        status = _module(method).run(search, **options) if search.size else "converged"
+    except Stop as stop:
+        status = stop.status
+        raise
+    except KeyboardInterrupt:
+        if monitor.design is None:
+            search.begin(first)
+        raise
+    finally:
+        search.finish()
+        if monitor.design is not None and monitor.design is not before:
+            monitor.design = replace(
+                monitor.design,
+                method=method,
+                status=status,
+                seconds=monitor.elapsed - started,
+                options={"seed": search.seed, **options},
+                details=search.details,
+            )
+    return status
+
+
+def find_design(
+    problem: Problem,
+    method: str = "auto",
+    *,
+    start: object = None,
+    seed: int = 0,
+    time_limit: float | None = None,
+    callback: Callback | None = None,
+    progress: bool | None = None,
+    **method_options: Any,
+) -> Design:
+    """Search for a good design, and return the best one that was simulated.
+
+    Parameters
+    ----------
+    method
+        `"auto"`, or one of the methods in `docs/heuristics.md`, which also lists their options.
+    start
+        A `Design` or an array `theta` to improve on, a `Bound` whose field to start from, or a `Result`.
+    seed
+        Seeds all randomness.
+    time_limit
+        Seconds. A design comes back even at zero, and after Ctrl-C.
+    callback
+        Called between steps with the `Result` so far. It may raise `StopIteration`.
+    progress
+        Whether to show a progress line; by default only on a terminal and in notebooks.
+
+    Returns
+    -------
+    Design
+        Exactly two-valued for a Boolean problem. If no design that meets the hard constraints was
+        found, the one that comes nearest, with `feasible=False`.
+
+    Raises
+    ------
+    WaveBoundError
+        If the method is unknown, is not installed or does not apply, or every design tried is singular.
+    """
+    monitor = Monitor(problem, time_limit=time_limit, callback=callback, progress=progress)
+    with monitor.running():
+        run_method(problem, monitor, method, start=start, seed=seed, **method_options)
+    if monitor.design is None and monitor.stopped == "interrupted":
+        # Ctrl-C came before the search began, perhaps while the method's package was loading.
+        search = Search(problem, monitor, start=start, seed=seed)
+        search.begin(np.full(search.size, -1.0) if method in RESTRICTED else search.initial())
+    design = monitor.result().design
+    if design is None:
+        raise SingularError("the physics is singular at every design that was tried")
+    return replace(design, method=method, status=monitor.stopped or design.status)

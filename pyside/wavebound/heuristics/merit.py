@@ -1,0 +1,93 @@
+"""One number to minimise: the objective, with hard constraints as an augmented Lagrangian."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from wavebound.arrays import Array
+from wavebound.model.constraints import FEASIBILITY_TOLERANCE, LinearEquations, QuadraticInequality
+from wavebound.model.problem import Problem
+
+FIRST_PENALTY = 10.0
+GROWTH = 8.0
+
+
+class Merit:
+    """`sense * f + weight * penalty / 2 * (|e + shift|^2 + |max(g + shift, 0)|^2)`.
+
+    `e` are the equations' misfits and `g` the inequalities' excesses, in the units that `calibrate` sets.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        equations = [each for each in problem.constraints if isinstance(each, LinearEquations)]
+        self.inequalities = [each for each in problem.constraints if isinstance(each, QuadraticInequality)]
+        rows = [each.matrix for each in equations]
+        self.rows = sp.vstack([sp.csr_array((0, problem.size)), *rows], format="csr")
+        values = [np.broadcast_to(each.value, each.matrix.shape[0]) for each in equations]
+        self._values = np.concatenate([np.zeros(0), *values])
+        self._units = np.ones(self._values.size), np.ones(len(self.inequalities))
+        self._weight = 1.0
+        self.reset()
+
+    def reset(self, penalty: float = FIRST_PENALTY) -> None:
+        """Forget the multipliers."""
+        self.penalty, self._last = penalty, math.inf
+        self._shifts: tuple[Array, Array] = np.zeros(self._values.size), np.zeros(len(self.inequalities))
+
+    def calibrate(self, field: Array) -> None:
+        """Measure the objective and each constraint by the size of its terms at a typical `field`."""
+        equations = np.sqrt(abs(self.rows).power(2) @ np.abs(field) ** 2) + np.abs(self._values)
+        equations = np.where(equations > 0, equations, abs(self.rows).sum(axis=1) * np.abs(field).max())
+        sizes = np.array([abs(each.function.value(field)) + abs(each.limit) for each in self.inequalities])
+        self._units = np.where(equations > 0, equations, 1.0), np.where(sizes > 0, sizes, 1.0)
+        weight = abs(self.problem.objective.value(field))
+        self._weight = weight if 0 < weight < math.inf else 1.0
+
+    def misfits(self, field: Array) -> tuple[Array, Array]:
+        """`e` and `g`."""
+        excess = np.array([each.function.value(field) - each.limit for each in self.inequalities])
+        return (self.rows @ field - self._values) / self._units[0], excess / self._units[1]
+
+    def misfit_gradient(self, field: Array, equations: Array, inequalities: Array) -> Array:
+        """The gradient of `Re(equations^H e) + inequalities @ g` with respect to the field."""
+        gradient = self.rows.conj().T @ (equations / self._units[0])
+        for each, weight in zip(self.inequalities, inequalities / self._units[1], strict=True):
+            if weight:
+                gradient = gradient + weight * each.function.gradient(field)
+        return gradient
+
+    def _shifted(self, field: Array) -> tuple[Array, Array]:
+        equations, inequalities = self.misfits(field)
+        return equations + self._shifts[0], np.maximum(inequalities + self._shifts[1], 0)
+
+    def judge(self, field: Array) -> tuple[float, tuple[bool, float]]:
+        """The merit, which is infinite where the objective is undefined, and the key of `design_rank`."""
+        objective = self.problem.sense * self.problem.objective.value(field)
+        if not math.isfinite(objective):
+            return math.inf, (True, math.inf)
+        if not self.problem.constraints:
+            return objective, (False, objective)
+        squares = sum(float(np.vdot(part, part).real) for part in self._shifted(field))
+        violation = max(each.violation(field) for each in self.problem.constraints)
+        rank = (True, violation) if violation > FEASIBILITY_TOLERANCE else (False, objective)
+        return objective + self._weight * self.penalty * squares / 2, rank
+
+    def gradient(self, field: Array) -> Array:
+        """The merit's gradient with respect to the field."""
+        gradient = self.problem.sense * self.problem.objective.gradient(field)
+        if not self.problem.constraints:
+            return gradient
+        return gradient + self._weight * self.penalty * self.misfit_gradient(field, *self._shifted(field))
+
+    def tighten(self, field: Array) -> float:
+        """Update the multipliers at a minimiser's `field`, and return how far it is from a solution."""
+        shifts = self._shifted(field)
+        change = max(np.abs(new - old).max(initial=0) for new, old in zip(shifts, self._shifts, strict=True))
+        growth = GROWTH if change > self._last / 4 else 1.0
+        self._shifts = shifts[0] / growth, shifts[1] / growth
+        self.penalty, self._last = self.penalty * growth, change
+        return float(change)
