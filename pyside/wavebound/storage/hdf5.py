@@ -1,0 +1,155 @@
+"""Open, read and update HDF5 files without trusting them."""
+
+from __future__ import annotations
+
+import io
+import os
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import h5py
+import numpy as np
+
+from wavebound.arrays import Array
+from wavebound.errors import FileError
+from wavebound.storage.atomic import locked, replacing, uninterrupted
+from wavebound.storage.isolation import isolated
+from wavebound.storage.limits import Budget, PathLike, as_path
+
+Returned = TypeVar("Returned")
+
+LIBRARY_VERSIONS = ("v108", "v110")
+"""HDF5 1.8 is the oldest format whose own structures carry checksums, and every reader knows it."""
+COMPLEX_FIELDS = (("r", "i"), ("re", "im"), ("real", "imag"))
+BUILT_IN_FILTERS = {1, 2, 3, 4, 5, 6, h5py.h5z.FILTER_LZF}
+"""Any other filter would make HDF5 look for a plug-in and run it."""
+
+
+def inspect_file(
+    path: PathLike, function: Callable[..., Returned], *arguments: Any, max_bytes: float | None = None
+) -> Returned:
+    """Return `function(file, budget, *arguments)`, run in the guarded process. It must be importable."""
+    path = as_path(path)
+    budget = Budget.for_file(path, max_bytes)
+    return isolated(str(path), _inspect, path.absolute(), budget, function, arguments)
+
+
+def _inspect(path: Path, budget: Budget, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    with open_file(path) as file:
+        return function(file, budget, *arguments)
+
+
+def open_file(path: Path) -> h5py.File:
+    """Open an HDF5 file for reading."""
+    if not h5py.is_hdf5(path):
+        raise FileError("it is not an HDF5 file, or its start is damaged")
+    try:
+        return h5py.File(path, "r", locking="best-effort")
+    except BlockingIOError:
+        raise FileError("another program has it open for writing; close it there first") from None
+
+
+def member(group: h5py.Group, name: str) -> Any:
+    """The dataset or group `name` directly under `group`, or None. No link is followed."""
+    link = group.get(name, getlink=True)
+    if link is None:
+        return None
+    if not isinstance(link, h5py.HardLink):
+        kind = "an external link to another file" if isinstance(link, h5py.ExternalLink) else "a soft link"
+        raise FileError(f"{group.name.rstrip('/')}/{name} is {kind}, which is never followed")
+    return group[name]
+
+
+def read_dataset(dataset: Any, budget: Budget, what: str) -> Array:
+    """Read a dataset whose data lie in this file and fit the budget."""
+    if not isinstance(dataset, h5py.Dataset):
+        raise FileError(f"{what} is missing, or is not a dataset")
+    layout = dataset.id.get_create_plist()
+    if layout.get_layout() == h5py.h5d.VIRTUAL:
+        raise FileError(f"{what} is a virtual dataset; no other file is ever read")
+    if layout.get_external_count():
+        raise FileError(f"{what} is in external storage; no other file is ever read")
+    for index in range(layout.get_nfilters()):
+        if (code := layout.get_filter(index)[0]) not in BUILT_IN_FILTERS:
+            raise FileError(f"{what} needs the HDF5 plug-in {code}; save it uncompressed or with gzip")
+    if dataset.shape is None:
+        return np.empty(0)
+    budget.charge(what, dataset.shape, max(dataset.dtype.itemsize, 8))
+    return join_complex(np.asarray(dataset[()]))
+
+
+def join_complex(array: Array) -> Array:
+    """Turn any language's compound of real and imaginary parts into complex numbers."""
+    if array.dtype.names not in COMPLEX_FIELDS:
+        return array
+    joined = np.empty(array.shape, np.complex128)
+    joined.real, joined.imag = (array[name] for name in array.dtype.names)
+    return joined
+
+
+class _Sink(io.FileIO):
+    """A file that keeps a failed write to itself. HDF5 cannot close a file after one, and later crashes."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        try:
+            while rest and self.failure is None:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = error
+            return 0
+
+
+def has_content(path: PathLike) -> bool:
+    """Whether `path` is a file with something to lose."""
+    return os.path.isfile(as_path(path)) and os.path.getsize(as_path(path)) > 0
+
+
+@contextmanager
+def updating(path: PathLike, *, fresh: bool = False) -> Iterator[h5py.File]:
+    """Under the lock, give a copy of the file (empty if it is new or `fresh`), and then put it in place.
+
+    If the block raises, the file stays as it was.
+    """
+    with locked(path), rewriting(path, fresh=fresh) as file:
+        yield file
+
+
+@contextmanager
+def rewriting(path: PathLike, *, fresh: bool = False) -> Iterator[h5py.File]:
+    """`updating`, for a caller that already holds the lock."""
+    path = as_path(path)
+    keep = has_content(path) and not fresh
+    with uninterrupted(), replacing(path, tag="new") as temporary:
+        if keep:
+            before = _identity(path)
+            if not h5py.is_hdf5(path):
+                raise FileError(f"{path} exists and is not an HDF5 file")
+            shutil.copyfile(path, temporary)
+        with _Sink(temporary, "r+") as sink:
+            try:
+                with h5py.File(sink, "r+" if keep else "w", libver=LIBRARY_VERSIONS) as file:
+                    yield file
+            finally:
+                if sink.failure is not None:
+                    raise sink.failure
+        if keep and _identity(path) != before:
+            raise FileError(f"another program changed {path} while it was being saved; save again")
+
+
+def _identity(path: Path) -> tuple[int, int, int]:
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns
