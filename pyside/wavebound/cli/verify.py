@@ -1,0 +1,58 @@
+"""`wavebound verify`."""
+
+from __future__ import annotations
+
+import click
+
+from wavebound.cli.common import CheckFailed, json_option, print_json, print_table
+from wavebound.cli.report import problem_report, problem_rows, result_report, result_rows, select
+from wavebound.errors import FileError, InputError, VerificationError
+from wavebound.model.results import Result
+from wavebound.storage.files import load_result
+from wavebound.storage.groups import ChecksumError
+from wavebound.verification import verify
+
+SHORTEST_FINGERPRINT = 12
+
+
+@click.command("verify")
+@click.argument("file")
+@click.option("--name", help="Check only this entry.")
+@click.option(
+    "--fingerprint", metavar="HEX", help="Also check that the problem's fingerprint starts with this."
+)
+@json_option
+def command(file: str, name: str | None, fingerprint: str | None, as_json: bool) -> None:
+    """Simulate every design in FILE and certify every bound again, trusting none of its figures.
+
+    The exit status is 1 if any of them is wrong.
+    """
+    if fingerprint is not None and len(fingerprint) < SHORTEST_FINGERPRINT:
+        raise InputError(f"--fingerprint needs at least {SHORTEST_FINGERPRINT} digits")
+    stored = None
+    try:
+        stored = select(load_result(file), name)
+        if not (stored.designs or stored.bounds):
+            raise FileError(f"{file} holds only a problem: there is no design or bound to verify")
+        if not as_json:
+            print_table(problem_rows(stored.problem))
+        checked = _check(stored, fingerprint)
+    except (VerificationError, ChecksumError) as error:
+        if as_json:
+            problem = stored and problem_report(stored.problem)
+            print_json({"verified": False, "error": str(error), "exit_status": 1, "problem": problem})
+        raise CheckFailed(f"NOT verified: {error}") from None
+    if as_json:
+        print_json({"verified": True} | result_report(checked))
+        return
+    counts = f"{len(stored.designs)} design(s) simulated, {len(stored.bounds)} bound(s) certified"
+    rows = [*result_rows(checked), ("verified", counts)]
+    print_table([(label.ljust(len("fingerprint")), text) for label, text in rows])
+
+
+def _check(stored: Result, fingerprint: str | None) -> Result:
+    if fingerprint is not None and not stored.problem.fingerprint.startswith(fingerprint.lower()):
+        raise VerificationError(
+            f"the problem's fingerprint is {stored.problem.fingerprint}, not {fingerprint}"
+        )
+    return verify(stored)
