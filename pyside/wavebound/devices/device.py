@@ -1,0 +1,216 @@
+"""A device described by its geometry, and its translation into a `Problem`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from wavebound.arrays import Array, as_real, as_vector
+from wavebound.devices.compiling import compile_problem, simulate_scene
+from wavebound.devices.goals import Goal
+from wavebound.devices.materials import check_resolution, permittivity_at, warn
+from wavebound.devices.region import label_cells
+from wavebound.devices.scene import COMPONENTS, Scene, make_axis
+from wavebound.devices.shapes import rasterise
+from wavebound.devices.sources import Port, Source
+from wavebound.errors import InputError
+from wavebound.model.problem import Problem
+from wavebound.model.record import Record
+from wavebound.options import check_choice, check_integer, check_number, checked_options
+from wavebound.physics.yee import Lattice
+
+BYTES_PER_CELL = 2000
+"""Less than any simulation needs, so a grid that fails by this measure is hopeless."""
+
+
+class Device(Record):
+    """A box centred on the origin, with fixed structures and a region to design. Lengths are in micrometres.
+
+    A material is a relative permittivity, or a function from the wavelength to one. Loss is a positive
+    imaginary part.
+
+    Parameters
+    ----------
+    size
+        One, two or three sides. The PML is added outside them.
+    resolution
+        Cells per micrometre.
+    wavelength
+        The vacuum wavelength, for goals that name none.
+    polarization
+        "TM" (`Ez`, the default) or "TE" (`E` in the plane) in 1D and 2D; "vector" in 3D; or "scalar".
+    background
+        A material, or an array with the permittivity of each cell.
+    structures
+        `(shape, material)` pairs, painted in order. A Boolean array may stand for a shape.
+    region
+        The shape or Boolean array whose cells are designed.
+    materials
+        `(void, solid)`: what each cell of the region is made of.
+    grey
+        Allow every mixture of the two materials.
+    mirror, extrude
+        Axes, such as "y" or "xy", along which the design is symmetric about the region's middle, or constant.
+    boundary
+        "pml", "periodic", `Bloch(phase)` or "conductor": one for all axes, or one for each.
+    pml_cells
+        The thickness of the PML.
+    """
+
+    size: Any
+    resolution: float
+    wavelength: float
+    _: KW_ONLY
+    polarization: str | None = None
+    background: Any = 1.0
+    structures: Sequence[tuple[Any, Any]] = ()
+    region: Any = None
+    materials: Any = None
+    grey: bool = False
+    mirror: str = ""
+    extrude: str = ""
+    boundary: Any = "pml"
+    pml_cells: int = 12
+
+    def __post_init__(self) -> None:
+        self._store(size=as_vector(self.size, "size", real=True))
+        self._store(resolution=_positive(self.resolution, "resolution"))
+        self._store(wavelength=_positive(self.wavelength, "wavelength"))
+        if self.size.size not in COMPONENTS or self.size.min() * self.resolution < 0.5:
+            raise InputError(f"size must be one, two or three lengths of a cell or more, got {self.size}")
+        choices = COMPONENTS[self.size.size]
+        chosen = next(iter(choices)) if self.polarization is None else self.polarization
+        self._store(polarization=check_choice(chosen, choices, f"{self.size.size}D polarization"))
+        if not isinstance(self.structures, list | tuple) or not all(map(_is_pair, self.structures)):
+            raise InputError("structures must be a list of (shape, material) pairs")
+        self._store(structures=tuple(self.structures))
+        if (self.region is not None or self.materials is not None) and (
+            self.region is None or not _is_pair(self.materials)
+        ):
+            raise InputError("a design needs both a region and materials=(void, solid)")
+        if not isinstance(self.grey, bool | np.bool_):
+            raise InputError(f"grey must be True or False, got {self.grey!r}")
+        self._scene(self.wavelength)
+
+    @cached_property
+    def _lattice(self) -> Lattice:
+        import psutil
+
+        each = self.boundary if isinstance(self.boundary, list | tuple) else [self.boundary] * self.size.size
+        if len(each) != self.size.size:
+            raise InputError(f"boundary has {len(each)} entries, but the device is {self.size.size}D")
+        layer = check_integer(self.pml_cells, "pml_cells", 1)
+        counts = np.floor(self.size * self.resolution + 0.5)
+        if np.prod(counts) * BYTES_PER_CELL > psutil.virtual_memory().total:
+            raise InputError(
+                f"a grid of {np.prod(counts):.3g} cells cannot fit in memory; lengths are in micrometres, "
+                "and resolution in cells per micrometre"
+            )
+        axes = tuple(make_axis(int(cells), kind, layer) for cells, kind in zip(counts, each, strict=True))
+        for name, axis, side, cells in zip("xyz", axes, self.size, counts, strict=False):
+            if not axis.layer and abs(cells / (side * self.resolution) - 1) > 1e-3:
+                warn(f"the size along {name} is rounded to whole cells: {cells / self.resolution:.6g} um")
+        return Lattice(axes, 1 / self.resolution, COMPONENTS[len(axes)][str(self.polarization)])
+
+    @property
+    def coordinates(self) -> list[Array]:
+        """The cells' centres along each axis, without the PML: the grid of every array that describes it."""
+        lines = zip(self._lattice.axes, self._lattice.coordinates(), strict=True)
+        return [centres[axis.layer : axis.cells - axis.layer] for axis, centres in lines]
+
+    @cached_property
+    def _labels(self) -> Array:
+        """For each cell of the whole grid, the index of its design variable, or -1."""
+        if self.region is None:
+            return np.full(self._lattice.shape, -1)
+        return label_cells(self._lattice, self.region, self.mirror, self.extrude)
+
+    def _scene(self, wavelength: float | None, source: Source | None = None) -> Scene:
+        wavelength = self.wavelength if wavelength is None else _positive(wavelength, "wavelength")
+        lattice, axes, region = self._lattice, self.coordinates, self._labels >= 0
+        shape = tuple(axis.size for axis in axes)
+        fixed = np.broadcast_to(permittivity_at(self.background, wavelength, shape, "the background"), shape)
+        for number, (where, material) in enumerate(self.structures):
+            cells = rasterise(where, axes, f"structure {number}")
+            if not cells.any():
+                warn(f"structure {number} covers no cell's centre: it is outside the device, or too thin")
+            fixed = np.where(
+                cells, permittivity_at(material, wavelength, shape, f"structure {number}"), fixed
+            )
+        void = solid = fixed = np.pad(fixed, [(axis.layer, axis.layer) for axis in lattice.axes], "edge")
+        if self.region is not None:
+            names = ("the void material", "the solid material")
+            low, high = (
+                permittivity_at(m, wavelength, (), n) for m, n in zip(self.materials, names, strict=True)
+            )
+            if low == high or (np.isrealobj(low) and np.isrealobj(high) and low > high):
+                raise InputError(
+                    f"materials must differ, the lower first if both are lossless; got {low}, {high}"
+                )
+            void, solid = np.where(region, low, fixed), np.where(region, high, fixed)
+        check_resolution(np.array([void, solid]), wavelength, lattice.step)
+        scene = Scene(lattice, wavelength, void, solid, region, bool(self.grey))
+        return scene if source is None else source.adapt(scene)
+
+    @checked_options
+    def problem(self, goals: Goal | Sequence[Goal], *, name: str = "device") -> Problem:
+        """The `Problem` of finding one design for a goal, or for several. `theta` is the permittivity."""
+        if self.region is None:
+            raise InputError("the device has nothing to design; give it a region and materials")
+        listed = check_goals(goals)
+        scenes = [self._scene(goal.wavelength, goal.source) for goal in listed]
+        return compile_problem(scenes, listed, self._labels, name)
+
+    @checked_options
+    def field(self, source: Source, design: object = 0.0, *, wavelength: float | None = None) -> Array:
+        """The electric field without the PML, indexed by component and then by cell.
+
+        `design` is a `Result`, or the share of solid in each cell of the region's bounding box, or in all.
+        """
+        if not isinstance(source, Source):
+            raise InputError(f"source must be a Dipole, PlaneWave or Port, got {type(source).__name__}")
+        scene = self._scene(wavelength, source)
+        field = simulate_scene(scene, source.drive(scene), design).reshape(self._lattice.field_shape)
+        return field[:, *(slice(axis.layer, axis.cells - axis.layer) for axis in self._lattice.axes)]
+
+    @checked_options
+    def evaluate(self, goal: Goal, design: object = 0.0) -> float:
+        """The figure of merit of a design, which is given as for `field`."""
+        (goal,) = check_goals([goal])
+        scene = replace(self._scene(goal.wavelength, goal.source), grey=True)
+        drive = goal.source.drive(scene)
+        return goal.objective(scene, drive).value(simulate_scene(scene, drive, design))
+
+    @checked_options
+    def spectrum(self, goal: Goal, wavelengths: object, design: object = 0.0) -> Array:
+        """The figure of merit of a design at each of `wavelengths`."""
+        (goal,) = check_goals([goal])
+        each = as_vector(wavelengths, "wavelengths", real=True)
+        return np.array([self.evaluate(replace(goal, wavelength=value), design) for value in each])
+
+    @checked_options
+    def effective_index(self, port: Port, *, wavelength: float | None = None) -> complex:
+        """The effective index of a port's mode on this grid. Loss makes its imaginary part positive."""
+        if not isinstance(port, Port):
+            raise InputError(f"port must be a Port, got {type(port).__name__}")
+        return port.solve(self._scene(wavelength))[0].effective_index
+
+
+def check_goals(goals: object) -> list[Goal]:
+    """One goal or several, as a list."""
+    listed = list(goals) if isinstance(goals, list | tuple) else [goals]
+    if not listed or not all(isinstance(goal, Goal) for goal in listed):
+        raise InputError("expected a goal such as Transmission(source, port) or Purcell(dipole)")
+    return listed
+
+
+def _positive(value: object, name: str) -> float:
+    return as_real(check_number(value, name, positive=True), name)
+
+
+def _is_pair(value: object) -> bool:
+    return isinstance(value, list | tuple) and len(value) == 2

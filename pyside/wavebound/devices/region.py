@@ -1,0 +1,71 @@
+"""The design region: its cells, the variables that they share, and designs as arrays over it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from wavebound.arrays import Array, as_numbers
+from wavebound.devices.scene import AXES
+from wavebound.devices.shapes import rasterise
+from wavebound.errors import InputError
+from wavebound.options import check_choice
+from wavebound.physics.yee import Lattice
+
+
+def bounding_box(region: Array) -> tuple[slice, ...]:
+    """The smallest box of cells that holds a mask."""
+    return tuple(slice(int(index.min()), int(index.max()) + 1) for index in np.nonzero(region))
+
+
+def label_cells(lattice: Lattice, where: object, mirror: str, extrude: str) -> Array:
+    """For each cell, -1 if it is fixed, and otherwise a number that the cells of one variable share."""
+    inner = tuple(slice(axis.layer, axis.cells - axis.layer) for axis in lattice.axes)
+    axes = [centres[part] for centres, part in zip(lattice.coordinates(), inner, strict=True)]
+    drawn, region = np.zeros((2, *lattice.shape), bool)
+    drawn[inner] = rasterise(where, axes, "region")
+    region[lattice.interior] = drawn[lattice.interior]
+    if not region.any():
+        raise InputError("the design region covers no cell's centre: it is outside the device, or too thin")
+    box = bounding_box(region)
+    inside = region[box]
+    numbers = np.arange(inside.size).reshape(inside.shape)
+    for option, names in (("mirror", mirror), ("extrude", extrude)):
+        if not isinstance(names, str):
+            raise InputError(f"{option} must name axes, such as 'y' or 'xy', got {names!r}")
+        for name in names:
+            a = AXES.index(check_choice(name, AXES[: region.ndim], f"axis to {option}"))
+            if option == "extrude":
+                numbers = np.broadcast_to(numbers.min(a, keepdims=True), inside.shape)
+            elif (inside == np.flip(inside, a)).all():
+                numbers = np.minimum(numbers, np.flip(numbers, a))
+            else:
+                raise InputError(
+                    f"the design region's cells are not symmetric along {name}, so cannot mirror"
+                )
+    labels = np.full(lattice.shape, -1)
+    labels[box] = np.where(inside, numbers, -1)
+    return labels
+
+
+def fill_region(region: Array, design: object) -> Array:
+    """A design's share of solid on the whole grid, from one number or an array over the bounding box."""
+    given = as_numbers(design, "the design")
+    if np.iscomplexobj(given) or given.min(initial=0) < 0 or given.max(initial=0) > 1:
+        raise InputError("a design holds the share of solid in each cell, from 0 to 1, not permittivities")
+    filled = np.zeros(region.shape)
+    if not region.any():
+        if given.any():
+            raise InputError("a design was given, but the device has no design region")
+        return filled
+    box = bounding_box(region)
+    if given.shape not in ((), region[box].shape):
+        raise InputError(
+            f"the design has shape {given.shape}, but the design region spans {region[box].shape} cells"
+        )
+    filled[box] = given
+    return filled * region
+
+
+def mix(void: Array, solid: Array, share: Array) -> Array:
+    """The permittivity with this share of solid. Shares of 0 and 1 give the two materials exactly."""
+    return np.where(share == 1, solid, void + share * (solid - void))
