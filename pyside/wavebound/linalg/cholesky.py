@@ -1,0 +1,153 @@
+"""Cholesky factorisation on a fixed pattern: analysed once, factorised many times.
+
+The pattern's structure decides between LAPACK's banded and dense routines and a supernodal method.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from wavebound.arrays import Array
+from wavebound.linalg.pattern import Pattern
+
+Solver = Callable[[Array], Array]
+"""Solves with a factorised matrix, for a vector; or, with blocks, for an array of one row a block."""
+
+NARROW_BAND = 24
+NEGLIGIBLE_FLOPS = 2e7
+"""Below this, ordering for sparsity saves less than it costs."""
+
+
+class Method(Protocol):
+    """One way to factorise."""
+
+    flops: float
+    entries: float
+
+    def factor(self, blocks: Array) -> Solver | None:
+        """Factorise the matrix of `blocks[entry, row, column]`; None if it is not positive definite."""
+
+    def roundings(self) -> Array:
+        """For each row, the total number of roundings behind the entries of `L L'` in that row."""
+
+
+class Cholesky:
+    """The analysis of a pattern."""
+
+    def __init__(self, pattern: Pattern) -> None:
+        self.pattern = pattern
+        self.seconds = 0.0
+        """Time spent in factorisations so far."""
+        self._method = _choose_method(pattern)
+
+    def flops(self, block: int = 1) -> float:
+        """The operations in one factorisation with blocks of this size."""
+        return self._method.flops * block**3
+
+    def bytes(self, block: int = 1) -> float:
+        """The memory that one factorisation with blocks of this size needs."""
+        return 8.0 * self._method.entries * block**2
+
+    def factor(self, values: Array) -> Solver | None:
+        """Factorise a matrix on the pattern; None if it is not positive definite or not finite."""
+        if not np.isfinite(values).all():
+            return None
+        started = time.perf_counter()
+        solver = self._method.factor(values.reshape(-1, 1, 1) if values.ndim == 1 else values)
+        self.seconds += time.perf_counter() - started
+        return solver
+
+    @cached_property
+    def roundings(self) -> Array:
+        """If `factor(M)` succeeds, `M + diag(u * roundings * diag(M))` is positive definite, to first order.
+
+        `u` is the unit roundoff. `docs/certificate.md` has the derivation.
+        """
+        return self._method.roundings()
+
+
+def analyse(pattern: Pattern) -> Cholesky:
+    """Order and analyse a pattern."""
+    return Cholesky(pattern)
+
+
+def _choose_method(pattern: Pattern) -> Method:
+    dense = Dense(pattern)
+    if dense.flops < NEGLIGIBLE_FLOPS / 100 or len(pattern) > pattern.size**2 / 8:
+        return dense
+    banded = Banded(pattern)
+    if banded.width <= NARROW_BAND or min(banded.flops, dense.flops) < NEGLIGIBLE_FLOPS:
+        return banded if banded.flops < dense.flops else dense
+    from wavebound.linalg.supernodal import Supernodal
+
+    return Supernodal(pattern)
+
+
+class Dense:
+    """LAPACK's `potrf` on the whole matrix."""
+
+    def __init__(self, pattern: Pattern) -> None:
+        self._pattern = pattern
+        self.flops, self.entries = pattern.size**3 / 3, float(pattern.size**2)
+
+    def factor(self, blocks: Array) -> Solver | None:
+        size, block = self._pattern.size, blocks.shape[1]
+        if size == 0:
+            return np.copy
+        matrix = np.zeros((size, block, size, block))
+        matrix[self._pattern.rows, :, self._pattern.columns, :] = blocks
+        factor, failed = lapack.dpotrf(matrix.reshape(size * block, -1).T, clean=False, overwrite_a=True)
+        if failed or not np.isfinite(factor.diagonal()).all():
+            return None
+        return lambda right: lapack.dpotrs(factor, right.ravel())[0].reshape(right.shape)
+
+    def roundings(self) -> Array:
+        row = np.arange(self._pattern.size) + 3.0
+        return np.cumsum(row) + row * np.arange(row.size)[::-1]
+
+
+class Banded:
+    """LAPACK's `pbtrf` after a reverse Cuthill-McKee ordering."""
+
+    def __init__(self, pattern: Pattern) -> None:
+        self._order = reverse_cuthill_mckee(pattern.graph, symmetric_mode=True)
+        self._place = np.empty(pattern.size, np.int64)
+        self._place[self._order] = np.arange(pattern.size)
+        self._rows, self._columns = self._place[pattern.rows], self._place[pattern.columns]
+        self.width = int(np.abs(self._rows - self._columns).max()) + 1
+        self.flops, self.entries = float(pattern.size * self.width**2), float(pattern.size * self.width)
+        self._targets: dict[int, Array] = {}
+
+    def _target(self, block: int) -> Array:
+        """Where each value goes in the band; the upper halves of diagonal blocks go to a spare slot."""
+        if block not in self._targets:
+            rows = self._rows[:, None, None] * block + np.arange(block)[:, None]
+            columns = self._columns[:, None, None] * block + np.arange(block)
+            target = np.minimum(rows, columns) * self.width * block + np.abs(rows - columns)
+            spare = (self._rows == self._columns)[:, None, None] & (rows < columns)
+            self._targets[block] = np.where(spare, -1, target).ravel()
+        return self._targets[block]
+
+    def factor(self, blocks: Array) -> Solver | None:
+        block = blocks.shape[1]
+        band = np.zeros(int(self.entries) * block**2 + 1)
+        band[self._target(block)] = blocks.ravel()
+        factor, failed = lapack.dpbtrf(band[:-1].reshape(-1, self.width * block).T, lower=1, overwrite_ab=1)
+        if failed or not np.isfinite(factor[0]).all():
+            return None
+
+        def solve(right: Array) -> Array:
+            solution = lapack.dpbtrs(factor, right[self._order].ravel(), lower=1)[0]
+            return solution.reshape(right.shape)[self._place]
+
+        return solve
+
+    def roundings(self) -> Array:
+        return np.full(self._order.size, (2.0 * self.width - 1) * (self.width + 2))
