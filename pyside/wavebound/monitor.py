@@ -49,6 +49,8 @@ class Monitor:
         self.bound: Bound | None = None
         self.stopped = ""
         """Why the run ended early; empty if it did not."""
+        self.shared: dict[Any, Any] = {}
+        """Work that the stages of this run have in common."""
         self._started = time.monotonic()
         self._deadline = math.inf
         if time_limit is not None:
@@ -69,6 +71,11 @@ class Monitor:
     def remaining(self) -> float:
         """Seconds until the current stage must end; infinite without a time limit."""
         return max(self._deadline - time.monotonic(), 0.0)
+
+    @property
+    def is_watched(self) -> bool:
+        """Whether anyone is waiting for answers now, so that it pays to certify or simulate early."""
+        return self._callback is not None or self._gap >= 0 or self._progress.is_due(self.elapsed)
 
     def offer_design(self, design: Design) -> bool:
         """Keep a simulated design if it is the best so far, and say whether it is."""

@@ -23,9 +23,13 @@ class ProgressLine:
         self._next = QUIET_SECONDS
         self._live: Any = None
 
+    def is_due(self, elapsed: float) -> bool:
+        """Whether `show` would write now."""
+        return self._enabled and elapsed >= self._next
+
     def show(self, stage: str, best: Result, elapsed: float) -> None:
         """Bring the line up to date."""
-        if not self._enabled or elapsed < self._next:
+        if not self.is_due(elapsed):
             return
         design = f"{best.design.objective:.7g}" if best.design and best.design.feasible else "-"
         bound = f"{best.bound.value:.7g}" if best.bound else "-"

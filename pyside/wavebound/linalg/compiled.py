@@ -24,7 +24,9 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]
 
 def _routine(library: str, name: str, arguments: int) -> Any:
     """A Fortran routine that takes addresses. Calling it by symbol keeps the kernels cacheable."""
-    binding.add_symbol(f"wavebound_{name}", get_cython_function_address(f"scipy.linalg.cython_{library}", name))
+    binding.add_symbol(
+        f"wavebound_{name}", get_cython_function_address(f"scipy.linalg.cython_{library}", name)
+    )
     return numba.types.ExternalFunction(f"wavebound_{name}", numba.void(*[numba.intp] * arguments))
 
 

@@ -28,7 +28,9 @@ def dissect(graph: Sparse) -> tuple[Array, Array, Array]:
 
 
 @kernel()
-def _measure(indptr: Array, indices: Array, nodes: Array, distance: Array, state: Array, queue: Array) -> None:
+def _measure(
+    indptr: Array, indices: Array, nodes: Array, distance: Array, state: Array, queue: Array
+) -> None:
     """Breadth-first distances within `nodes` from each landmark. Components are kept two levels apart."""
     start = nodes[0]
     for sweep in range(LANDMARKS + 1):
@@ -88,7 +90,11 @@ def _dissect(indptr: Array, indices: Array, order: Array, count: int) -> tuple[A
     """Reorder the first `count` of `order` in place. The fronts come back in reverse postorder."""
     size = order.size
     distance = np.zeros((LANDMARKS, size), np.int64)
-    state, queue, counts = np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(2 * size + 2, np.int64)
+    state, queue, counts = (
+        np.zeros(size, np.int64),
+        np.zeros(size, np.int64),
+        np.zeros(2 * size + 2, np.int64),
+    )
     starts, children = np.zeros(2 * size + 1, np.int64), np.zeros(2 * size + 1, np.int64)
     fronts, pending = 0, [(0, count, 1)]
     while pending:

@@ -104,7 +104,9 @@ def stack_updates(parents: Array, children: Array, border: Array) -> tuple[Array
 
 
 @kernel()
-def _add_columns(update: Array, rows: Array, first: int, last: int, target: Array, height: int, skip: int) -> None:
+def _add_columns(
+    update: Array, rows: Array, first: int, last: int, target: Array, height: int, skip: int
+) -> None:
     """Add columns `first:last` of a child's lower triangle to `target`, which lacks `skip` rows and columns."""
     size = rows.size
     for column in range(first, last):
@@ -134,7 +136,9 @@ def _eliminate(panel: Array, update: Array, pivots: int, border: int, whole: Arr
     for start in range(0, pivots, STRIP):
         whole[1] = min(STRIP, pivots - start)
         strip = below + 8 * start * height
-        dtrsm(right, lower, transposed, plain, m, n, one, at + 8 * start * (height + 1), stride, strip, stride)
+        dtrsm(
+            right, lower, transposed, plain, m, n, one, at + 8 * start * (height + 1), stride, strip, stride
+        )
         # As in a recursive solve: once 2^j strips are done, they update the next 2^j.
         done = start + STRIP
         span = done & -done
@@ -196,7 +200,9 @@ def factor(
                         size += 1
                 first, last = (split, size) if is_eliminated else (0, split)
                 target, stride, skip = (update, border, pivots) if is_eliminated else (panel, height, 0)
-                _add_columns(workspace[updates[child] * area :], rows[:size], first, last, target, stride, skip)
+                _add_columns(
+                    workspace[updates[child] * area :], rows[:size], first, last, target, stride, skip
+                )
             if not is_eliminated and not _eliminate(panel, update, pivots, border, whole, scalars):
                 return False
         waiting[top] = front
@@ -205,7 +211,9 @@ def factor(
 
 
 @kernel(fastmath={"reassoc", "contract"})
-def solve(starts: Array, border_starts: Array, border: Array, panels: Array, storage: Array, x: Array) -> None:
+def solve(
+    starts: Array, border_starts: Array, border: Array, panels: Array, storage: Array, x: Array
+) -> None:
     """Overwrite `x` by the solution of `L L' x = x`."""
     block, count = x.size // starts[-1], starts.size - 1
     local = np.zeros(x.size)

@@ -87,7 +87,9 @@ class DenseRows:
 
     def structure(self) -> Sparse:
         """Where `left' diag(weights) right` can be nonzero."""
-        rows, columns = np.nonzero((self.left != 0).astype(np.float32).T @ (self.right != 0).astype(np.float32))
+        rows, columns = np.nonzero(
+            (self.left != 0).astype(np.float32).T @ (self.right != 0).astype(np.float32)
+        )
         entries = self.columns[rows], self.columns[columns]
         return sp.csr_array((np.ones(rows.size, np.float32), entries), (self.size, self.size))
 

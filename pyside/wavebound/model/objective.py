@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,20 @@ class QuadraticParts:
         """This function times `factor`."""
         scaled = (self.hessian * factor, self.linear * factor, self.constant * factor)
         return QuadraticParts(*scaled, self.rows, self.targets, self.weights * factor)
+
+    def plus(self, constant: float) -> QuadraticParts:
+        """This function plus `constant`."""
+        return replace(self, constant=self.constant + constant)
+
+    def value(self, field: Array) -> float:
+        """The function at `field`."""
+        squares = self.weights @ np.abs(self.rows @ field - self.targets) ** 2
+        return float(np.vdot(self.hessian @ field / 2 + self.linear, field).real + self.constant + squares)
+
+    def magnitude(self, field: Array) -> float:
+        """The size of the terms that depend on `field`, with no cancellation between them."""
+        squares = np.abs(self.weights) @ (np.abs(self.rows @ field) ** 2 + np.abs(self.targets) ** 2)
+        return float((np.abs(self.hessian @ field) / 2 + np.abs(self.linear)) @ np.abs(field) + squares)
 
     def expanded(self) -> tuple[Sparse, Array, float]:
         """`P`, `q` and `r` of the same function written as `z^H P z / 2 + Re(q^H z) + r`."""

@@ -54,6 +54,7 @@ class Design:
     options: Mapping[str, Any] = dataclass_field(default_factory=dict)
     details: Mapping[str, Any] = dataclass_field(default_factory=dict)
     fingerprint: str = ""
+    versions: Mapping[str, str] = dataclass_field(default_factory=dict)
 
     def __repr__(self) -> str:
         return (
@@ -119,6 +120,7 @@ class Bound:
     options: Mapping[str, Any] = dataclass_field(default_factory=dict)
     details: Mapping[str, Any] = dataclass_field(default_factory=dict)
     fingerprint: str = ""
+    versions: Mapping[str, str] = dataclass_field(default_factory=dict)
 
     def __repr__(self) -> str:
         return (

@@ -1,0 +1,77 @@
+"""The diagonal dual bound: which of its three forms a problem takes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from wavebound.bounds.box_problem import BoxProblem
+from wavebound.bounds.driver import Run, empty_bound, relaxation_for
+from wavebound.bounds.field_norm import FieldNorm
+from wavebound.bounds.ledger import Restriction
+from wavebound.bounds.relaxation import Relaxation, quadratic_objective
+from wavebound.bounds.scaling import separable_weights
+from wavebound.bounds.settings import Settings
+from wavebound.errors import UnsupportedError
+from wavebound.model.results import Bound, Formulation
+from wavebound.monitor import Monitor
+
+
+def box_problem(monitor: Monitor) -> BoxProblem | None:
+    """The fast form of the diagonal bound, if the monitor's problem has it."""
+    problem, space = monitor.problem, monitor.problem.space
+    is_plain = problem.coupling is None and not problem.is_complex and space.size == problem.size
+    if not is_plain or problem.constraints or problem.normalization is not None:
+        return None
+    if quadratic_objective(problem) is None:
+        return None
+    return BoxProblem.of(relaxation_for(monitor, Formulation()))
+
+
+def run_diagonal(monitor: Monitor, settings: Settings, field_norm: bool = False) -> Bound:
+    """Compute the diagonal bound of the monitor's problem."""
+    problem = monitor.problem
+    if problem.coupling is not None:
+        raise UnsupportedError(
+            "the diagonal bound needs the parameters on the operator's diagonal; "
+            "power_bound covers affine and Green's-function problems"
+        )
+    objective = quadratic_objective(problem)
+    if objective is None:
+        from wavebound.bounds.conjugate import run_conjugate
+
+        return run_conjugate(monitor, settings, field_norm)
+    separable = separable_weights(objective[0])
+    if separable is None or objective[1] is not None:
+        raise UnsupportedError(
+            "the diagonal bound needs an objective that is a sum over single cells; power_bound covers this one"
+        )
+    if not field_norm and (box := box_problem(monitor)):
+        run = Run(monitor, empty_bound(monitor, "diagonal", Formulation(), settings), settings)
+        return run.solve(run.ledger(), lambda ledger: settings.module.solve_box(box, ledger))
+    limit = FieldNorm(problem).find() if field_norm else math.inf
+    template = empty_bound(monitor, "diagonal", Formulation("physics", "none", True, limit), settings)
+    run = Run(monitor, template, settings)
+    weights, linear = separable
+    if run.relaxation.inequalities or np.all(weights > 0):
+        return run.solve(run.ledger(), settings.module.solve_relaxation)
+    if np.any(weights < 0) or np.any(linear[weights == 0]):
+        bound = replace(template, status="infinite")
+    else:
+        restriction = _avoiding(run.relaxation, np.flatnonzero(weights == 0))
+        bound = run.solve(run.ledger(restriction), settings.module.solve_relaxation)
+        if bound.status == "optimal":  # only among the multipliers that were searched
+            bound = replace(bound, status="converged", distance=math.nan)
+    monitor.offer_bound(bound)
+    return bound
+
+
+def _avoiding(relaxation: Relaxation, cells: np.ndarray) -> Restriction:
+    """Drop every constraint on unweighted cells: rounding would turn their exact cancellation into a slope."""
+    form = relaxation.form
+    touches = (abs(form.forms.matrix) + form.forms.error)[:, cells + 1].sum(axis=1) > 0
+    kept = np.flatnonzero(abs(form.constraints) @ (touches[form.left] | touches[form.right]) == 0)
+    return Restriction(sp.eye_array(form.count, format="csr")[:, kept], form.is_inequality[kept])

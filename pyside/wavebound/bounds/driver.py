@@ -1,0 +1,93 @@
+"""Runs a back end on a relaxation, and says truthfully how the run ended."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from wavebound.bounds.ledger import Ledger, Restriction
+from wavebound.bounds.relaxation import Relaxation
+from wavebound.bounds.settings import Settings
+from wavebound.model.results import Bound, Formulation
+from wavebound.monitor import Monitor, Stop
+
+
+def relaxation_for(monitor: Monitor, formulation: Formulation) -> Relaxation:
+    """The relaxation of the monitor's problem, built once for all stages of a run."""
+    if formulation not in monitor.shared:
+        monitor.shared[formulation] = Relaxation(monitor.problem, formulation)
+    return monitor.shared[formulation]
+
+
+def empty_bound(
+    monitor: Monitor, kind: str, formulation: Formulation, settings: Settings, **options: Any
+) -> Bound:
+    """The bound that needs no certificate: infinite."""
+    problem = monitor.problem
+    recorded = {name: value for name, value in asdict(settings).items() if value != sys.maxsize} | options
+    return Bound(
+        -problem.sense * math.inf,
+        np.zeros(0),
+        np.zeros(problem.size),
+        "running",
+        recorded.pop("backend"),
+        kind=kind,
+        formulation=formulation,
+        options=recorded,
+        fingerprint=problem.fingerprint,
+    )
+
+
+class Run:
+    """One bound in the making. However it ends, the monitor is offered the best that was certified."""
+
+    def __init__(self, monitor: Monitor, template: Bound, settings: Settings) -> None:
+        self._monitor, self._template, self._settings = monitor, template, settings
+        self._started = monitor.elapsed
+        monitor.offer_bound(template)
+        self.relaxation = relaxation_for(monitor, template.formulation)
+
+    def ledger(self, restriction: Restriction | None = None, *, feasibility: bool = False) -> Ledger:
+        """A fresh ledger for this relaxation."""
+        shared = self.relaxation, self._monitor, self._template, self._settings
+        return Ledger(*shared, restriction, feasibility=feasibility)
+
+    def solve(self, ledger: Ledger, work: Callable[[Ledger], None], start: Bound | None = None) -> Bound:
+        """Let `work` propose multipliers to `ledger`, beginning with those of `start` if they fit."""
+        try:
+            if (
+                start is not None
+                and start.formulation == self._template.formulation
+                and not ledger.restriction
+            ):
+                ledger.resume(start)
+            work(ledger)
+            if ledger.pending is not None and not ledger.is_done:
+                ledger.repair(ledger.pending)
+            if not ledger.is_done and self._may_be_infeasible():
+                proof = self.ledger(ledger.restriction, feasibility=True)
+                self._settings.module.solve_relaxation(proof)
+                if proof.is_done:
+                    return self._finish(proof, "infeasible")
+            ledger.settle()
+        except (Stop, KeyboardInterrupt) as stop:
+            ledger.settle()
+            self._finish(ledger, stop.status if isinstance(stop, Stop) else "interrupted")
+            raise
+        return self._finish(ledger, "infinite" if ledger.best is None else "inaccurate")
+
+    def _may_be_infeasible(self) -> bool:
+        problem = self._monitor.problem
+        return bool(problem.constraints) or problem.normalization is not None
+
+    def _finish(self, ledger: Ledger, status: str) -> Bound:
+        if ledger.is_done and not ledger.feasibility:
+            status = "optimal"
+        bound = replace(ledger.bound(status), seconds=self._monitor.elapsed - self._started)
+        self._monitor.offer_bound(bound)
+        return bound

@@ -1,0 +1,234 @@
+"""Receives what back ends propose, certifies or repairs it, and keeps the best."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from wavebound.arrays import Array, Sparse
+from wavebound.bounds.certificate import HEADROOM, Certificate
+from wavebound.bounds.normal_form import NormalForm
+from wavebound.bounds.relaxation import Relaxation
+from wavebound.bounds.scaling import Scales, find_scales, passive_direction
+from wavebound.bounds.settings import Settings
+from wavebound.model.results import Bound
+from wavebound.monitor import Monitor, Stop
+
+NEAR_ZERO = 1e-3
+"""A bound smaller than this share of the objective's terms is measured against that share instead."""
+NEGLIGIBLE = 1e-120
+
+
+@dataclass(frozen=True, eq=False)
+class Restriction:
+    """Only the multipliers `combinations @ m` are searched."""
+
+    combinations: Sparse
+    is_inequality: Array
+
+
+class Ledger:
+    """What a back end sees: a normal `form` with its `scales`, and somewhere to report."""
+
+    def __init__(
+        self,
+        relaxation: Relaxation,
+        monitor: Monitor,
+        template: Bound,
+        settings: Settings,
+        restriction: Restriction | None = None,
+        *,
+        feasibility: bool = False,
+    ) -> None:
+        self.relaxation, self.monitor, self.settings = relaxation, monitor, settings
+        self.tolerance = settings.tolerance
+        self.details: dict[str, Any] = {}
+        """What the back end wants recorded with the bound: text and numbers."""
+        self.iterations = 0
+        self.restriction, self.feasibility = restriction, feasibility
+        self.best: Certificate | None = None
+        self.multipliers: Array | None = None
+        """Those of `best`, as the back end counts them."""
+        self.columns: Array | None = None
+        """The back end's latest estimate of the relaxation's solution."""
+        self.claimed = math.nan
+        self.pending: Array | None = None
+        """Multipliers that are not certified yet, in case the run is stopped."""
+        self._template = template
+        self._ceiling, self._magnitude = math.inf, 0.0
+
+    @cached_property
+    def form(self) -> NormalForm:
+        """The problem to solve."""
+        form = self.relaxation.form.without_objective() if self.feasibility else self.relaxation.form
+        if self.restriction is None:
+            return form
+        return form.restricted(self.restriction.combinations, self.restriction.is_inequality)
+
+    @cached_property
+    def scales(self) -> Scales:
+        """The sizes to expect in `form`."""
+        scales = self.relaxation.cache.get("scales") or find_scales(self.relaxation)
+        self.relaxation.cache["scales"] = scales
+        return scales if self.restriction is None else scales.restricted(self.restriction.combinations)
+
+    @property
+    def value(self) -> float:
+        """The best certified bound of the normal form."""
+        return self.best.value if self.best else -math.inf
+
+    @property
+    def distance(self) -> float:
+        """From the bound to the relaxation's optimum, relatively; NaN until both sides are known."""
+        if self.best is None or not math.isfinite(self._ceiling):
+            return math.nan
+        difference = max(self._ceiling - self.value, 0.0)
+        return difference and difference / (max(abs(self.value), NEAR_ZERO * self._magnitude) or math.nan)
+
+    @property
+    def is_done(self) -> bool:
+        """Whether the back end may stop."""
+        return self.value > 0 if self.feasibility else self.distance <= self.tolerance
+
+    def is_close(self, value: float) -> bool:
+        """Whether a bound of `value` would be within the tolerance."""
+        return self._ceiling - value <= self.tolerance * max(abs(value), NEAR_ZERO * self._magnitude)
+
+    def step(self) -> None:
+        """Count an iteration. Raises `Stop` at the iteration limit, or when the monitor says so."""
+        self.monitor.check()
+        if self.iterations >= self.settings.max_iterations:
+            raise Stop("iteration_limit")
+        self.iterations += 1
+
+    def measure(self, ceiling: float, magnitude: float) -> None:
+        """Record a primal estimate of the optimum from above, and the size of the objective's terms there."""
+        self._ceiling, self._magnitude = ceiling, magnitude
+
+    def measure_primal(self, form: NormalForm, products: Array, squares: Array, multipliers: Array) -> None:
+        """Measure from a relaxed solution of `form` or `form.real`, pricing violations by the multipliers.
+
+        `products` are those of the normal form, and `squares` the squared size of each of its forms.
+        """
+        violation = (form.constraints @ products).real
+        violation = np.where(form.is_inequality, np.maximum(violation, 0), np.abs(violation))
+        sizes = np.sqrt(np.abs(squares)) + np.abs(form.offsets)
+        magnitude = max(
+            np.abs(form.objective) @ (sizes[form.left] * sizes[form.right]), 1e-6 * self.scales.objective
+        )
+        self.measure(
+            float((form.objective @ products).real + np.abs(multipliers) @ violation), float(magnitude)
+        )
+
+    def certify(self, multipliers: Array) -> Certificate | None:
+        """Certify multipliers of `form` as they are, and keep them if they are the best."""
+        multipliers = np.where(self.form.is_inequality, np.maximum(multipliers, 0), multipliers)
+        full = multipliers if self.restriction is None else self.restriction.combinations @ multipliers
+        full = np.where(np.abs(full) < NEGLIGIBLE, 0.0, full)
+        found = self.relaxation.certifier.certify(full, objective=not self.feasibility, headroom=HEADROOM)
+        if found and found.value > self.value:
+            self.best, self.multipliers = found, multipliers
+            if not self.feasibility or found.value > 0:
+                self.monitor.offer_bound(self.bound("running"))
+        return found
+
+    def repair(self, multipliers: Array) -> None:
+        """Certify inexact multipliers, after moving them toward a point where `T` is safely definite."""
+        self.pending = None
+        if not np.isfinite(multipliers).all():
+            return
+        earlier = self.multipliers
+        found = self.certify(multipliers)
+        if self.is_done or (found and self.is_close(found.value)):
+            return
+        for anchor in (earlier, self.anchor):
+            if anchor is not None and not self.is_done:
+                self._search_segment(multipliers, anchor)
+        # Where T cannot be definite, the right multipliers are exactly zero.
+        relative, previous = np.abs(multipliers) / self.scales.multipliers, 0
+        for threshold in (1e-9, 1e-7, 1e-5, 1e-3) if self.anchor is None else ():
+            is_small = relative < threshold
+            if is_small.sum() > previous and not self.is_done:
+                previous = is_small.sum()
+                trimmed = np.where(is_small, 0.0, multipliers)
+                self.certify(trimmed)
+                self._search_segment(trimmed, np.zeros_like(trimmed))
+
+    def resume(self, start: Bound) -> None:
+        """Begin from an earlier bound of the same formulation: its multipliers and its relaxed solution."""
+        if start.multipliers.size == self.form.count and self.certify(np.asarray(start.multipliers, float)):
+            self.columns = self.relaxation.columns(start.field, start.directions)
+
+    def settle(self) -> None:
+        """After a stop, make a bound of whatever was proposed last, with little more work."""
+        pending, self.pending = self.pending, None
+        if pending is not None and not self.certify(pending) and self.anchor is not None:
+            any(self.certify(pending + share * (self.anchor - pending)) for share in (1e-4, 1e-2, 0.3))
+        if self.best is None and not self.certify(np.zeros(self.form.count)):
+            self.anchor  # noqa: B018  (finding the anchor certifies it)
+
+    def _search_segment(self, start: Array, anchor: Array) -> None:
+        """Maximise the bound, which is concave, over `start + t (anchor - start)`, by the logarithm of `t`."""
+        values: dict[int, float] = {}
+
+        def value(halvings: int) -> float:
+            if halvings not in values:
+                found = self.certify(start + 0.5**halvings * (anchor - start))
+                values[halvings] = found.value if found else -math.inf
+            return values[halvings]
+
+        low, high = 0, 48
+        while low < high and not self.is_done:
+            middle = (low + high + 1) // 2
+            if value(middle) > -math.inf and value(middle) >= value(middle - 1):
+                low = middle
+            else:
+                high = middle - 1
+
+    @cached_property
+    def anchor(self) -> Array | None:
+        """Multipliers with a definite `T` that are known without solving anything, if there are any."""
+        for candidate in self._anchor_candidates():
+            if np.any(candidate) and self.certify(candidate):
+                return np.where(self.form.is_inequality, np.maximum(candidate, 0), candidate)
+        return None
+
+    def _anchor_candidates(self) -> Iterator[Array]:
+        scales = self.scales
+        yield scales.centre
+        direction = passive_direction(self.relaxation)
+        if self.restriction is not None:
+            combinations = self.restriction.combinations
+            direction = combinations.T @ direction / np.maximum((combinations**2).sum(axis=0), NEGLIGIBLE)
+        unit = np.max(np.abs(direction) / scales.multipliers, initial=0)
+        rest = np.where(direction == 0, scales.centre, 0.0)
+        for factor in 100.0 ** np.arange(6):
+            yield scales.centre * factor * 10
+            for sign in (1, -1) if unit else ():
+                yield sign * factor / unit * direction
+                if rest.any():
+                    yield sign * factor / unit * direction + rest
+
+    def bound(self, status: str) -> Bound:
+        """The best bound so far, in the user's terms."""
+        problem = self.relaxation.problem
+        if self.best is None:
+            return replace(self._template, status=status, details=dict(self.details))
+        columns = self.best.point[:, None] if self.columns is None else self.columns
+        fields = self.relaxation.fields(columns)
+        return replace(
+            self._template,
+            value=problem.sense * (math.inf if self.feasibility else self.value),
+            multipliers=self.best.multipliers,
+            field=fields[:, 0],
+            directions=fields[:, 1:] if fields.shape[1] > 1 else None,
+            status=status,
+            distance=math.nan if self.feasibility else self.distance,
+            claimed=float(problem.sense * self.claimed),
+            details={"iterations": self.iterations, **self.details},
+        )

@@ -1,0 +1,139 @@
+"""The Newton matrix `2 T (x) I + J' diag(d) J` of the low-rank method, in r-by-r blocks on a fixed pattern."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+
+from wavebound.arrays import Array, Sparse
+from wavebound.bounds.memory import require_memory
+from wavebound.bounds.native.dense_operators import multiply
+from wavebound.bounds.normal_form import NormalForm
+from wavebound.linalg.cholesky import Solver, analyse
+from wavebound.linalg.pattern import (
+    DENSE_ROW,
+    DenseRows,
+    Pattern,
+    entries_within,
+    entry_pairs,
+    ranges,
+    row_of_entries,
+    structure_of,
+)
+
+WIDE_ROW = 300
+"""A constraint on more unknowns than this would fill the matrix, unless `T` is dense there already."""
+
+
+class NewtonSystem:
+    """Sparse constraints are scattered into the pattern, dense ones multiplied, wide ones bordered."""
+
+    def __init__(self, form: NormalForm) -> None:
+        self._form = form
+        self._jacobian, self._entries, clique = _jacobian_map(form)
+        length = np.diff(self._jacobian.indptr)
+        is_dense = (length > DENSE_ROW) & (4 * clique >= length)
+        is_wide = (length > WIDE_ROW) & ~is_dense
+        self._dense_rows, self._wide_rows = np.flatnonzero(is_dense), np.flatnonzero(is_wide)
+        # Each stored entry of the Jacobian holds its own index, so that slices know where they came from.
+        sparse = self._jacobian[np.flatnonzero(~is_dense & ~is_wide)]
+        dense = DenseRows(self._jacobian[self._dense_rows], self._jacobian[self._dense_rows])
+        own = form.assembly.pattern
+        pattern = Pattern(own.graph + structure_of(sparse).T @ structure_of(sparse) + dense.structure())
+        is_same = len(pattern) == len(own)
+        self.cholesky = form.cholesky if is_same else analyse(pattern)
+        self._own = np.arange(len(own)) if is_same else pattern.locate(own.rows, own.columns)
+        first, second = entry_pairs(sparse, sparse)
+        first, second = first[first >= second], second[first >= second]
+        places = pattern.locate(sparse.indices[first], sparse.indices[second])
+        order = np.argsort(places, kind="stable")
+        self._starts = np.searchsorted(places[order], np.arange(len(pattern) + 1)).astype(np.int32)
+        self._first, self._second = (
+            (sparse.data[side[order]] - 1).astype(np.int32) for side in (first, second)
+        )
+        self._dense_index = dense.left.astype(np.int64)
+        self._dense_entries = entries_within(pattern, dense.columns)
+        self._row_of_entry = row_of_entries(self._jacobian)
+
+    def cost(self, rank: int) -> tuple[float, float]:
+        """The operations and the bytes of one iteration."""
+        rows, columns = self._dense_index.shape
+        solves = (self._wide_rows.size + 10) * 4 * self.cholesky.bytes(rank)
+        flops = self.cholesky.flops(rank) + 2 * rows * (columns * rank) ** 2 + solves
+        arrays = 3 * len(self.cholesky.pattern) * rank**2 + (columns * rank) ** 2
+        arrays += 2 * self._wide_rows.size * self._form.size * rank
+        return flops, self.cholesky.bytes(rank) + 8 * arrays
+
+    def assemble(self, matrix: Array, values: Array, stiffness: Array) -> Assembled:
+        """The system for `T` on its own pattern, the forms' `values`, and the constraints' `stiffness` d."""
+        rank, pattern = values.shape[1], self.cholesky.pattern
+        require_memory(self.cost(rank)[1], f"the power bound at rank {rank}")
+        entries = (self._entries @ values) * np.sqrt(stiffness)[self._row_of_entry, None]
+        blocks = np.empty((len(pattern), rank, rank))
+        for k in range(rank):
+            shape = len(pattern), entries.shape[0]
+            blocks[:, k] = (
+                sp.csr_array((entries[:, k].take(self._first), self._second, self._starts), shape) @ entries
+            )
+            blocks[self._own, k, k] += 2 * matrix
+        if self._dense_rows.size:
+            rows = np.vstack([np.zeros(rank), entries])[self._dense_index].reshape(self._dense_rows.size, -1)
+            gram = multiply(np.ascontiguousarray(rows.T), rows).reshape(-1, rank, rows.shape[1] // rank, rank)
+            positions, first, second = self._dense_entries
+            blocks[positions] += gram[first, :, second, :]
+        wide = np.zeros((self._wide_rows.size, self._form.size, rank))
+        for row, constraint in zip(wide, self._wide_rows, strict=True):
+            span = slice(*self._jacobian.indptr[constraint : constraint + 2])
+            row[self._jacobian.indices[span]] = entries[span]
+        return Assembled(self, blocks, wide)
+
+
+class Assembled:
+    """One Newton matrix, which can be factorised with more and more damping."""
+
+    def __init__(self, system: NewtonSystem, blocks: Array, wide: Array) -> None:
+        self._cholesky, self._blocks, self._wide = system.cholesky, blocks, wide
+        self._diagonal = blocks[self._cholesky.pattern.diagonal]
+
+    def factor(self, damping: Array) -> Solver | None:
+        """A solver for the matrix plus `diag(damping)` in every column; None if that is not definite."""
+        identity = np.eye(self._blocks.shape[1])
+        damped = self._diagonal * (1 + 1e-14 * identity) + damping[:, None, None] * identity
+        self._blocks[self._cholesky.pattern.diagonal] = damped
+        solve = self._cholesky.factor(self._blocks)
+        if solve is None or self._wide.shape[0] == 0:
+            return solve
+        wide = self._wide.reshape(self._wide.shape[0], -1)
+        solved = np.stack([solve(row).ravel() for row in self._wide])
+        small = la.lu_factor(np.eye(wide.shape[0]) + wide @ solved.T, check_finite=False)
+
+        def woodbury(right: Array) -> Array:
+            first = solve(right).ravel()
+            return (first - la.lu_solve(small, wide @ first, check_finite=False) @ solved).reshape(
+                right.shape
+            )
+
+        return woodbury
+
+
+def _jacobian_map(form: NormalForm) -> tuple[Sparse, Sparse, Array]:
+    """The Jacobian's pattern, the map from the forms' values to its entries, and each row's largest clique."""
+    table, linear = form.constraints.tocoo(), form.linear
+    length = np.diff(linear.indptr)
+    own = np.append(form.left[table.col], form.right[table.col])
+    partner = np.append(form.right[table.col], form.left[table.col])
+    clique = np.zeros(form.count, int)
+    np.maximum.at(clique, np.tile(table.row, 2), np.minimum(length[own], length[partner]))
+    source = ranges(linear.indptr[own], length[own])
+    term = np.repeat(np.arange(own.size), length[own])
+    keys, entry = np.unique(
+        np.tile(table.row.astype(np.int64), 2)[term] * form.size + linear.indices[source], return_inverse=True
+    )
+    shares = np.tile(table.data, 2)[term] * linear.data[source]
+    entries = sp.csr_array((shares, (entry, partner[term])), (keys.size, len(form.forms)))
+    starts = np.searchsorted(keys, np.arange(form.count + 1) * form.size)
+    jacobian = sp.csr_array(
+        (np.arange(1.0, keys.size + 1), keys % max(form.size, 1), starts), (form.count, form.size)
+    )
+    return jacobian, entries, clique

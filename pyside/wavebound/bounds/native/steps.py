@@ -1,0 +1,44 @@
+"""How far an interior-point step may go."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import scipy.linalg as la
+
+from wavebound.arrays import Array
+
+LANCZOS_STEPS = 20
+
+
+def step_to_boundary(values: Array, change: Array) -> float:
+    """The largest `t` for which positive `values + t * change` stay nonnegative."""
+    fastest = float(np.min(change / values, initial=0.0))
+    return -1 / fastest if fastest < 0 else math.inf
+
+
+def step_to_cone(factor: Array, change: Array) -> float:
+    """An estimate of the largest `t` for which `factor factor^H + t * change` stays semidefinite (Lanczos)."""
+    size = factor.shape[0]
+    solve, multiply = la.get_blas_funcs(("trsv", "gemv"), (factor,))
+    basis = np.zeros((size, min(size, LANCZOS_STEPS)), factor.dtype, order="F")
+    diagonal, beside = [], []
+    vector = np.cos(np.arange(1.0, size + 1) ** 2).astype(factor.dtype)
+    norm = la.norm(vector)
+    for step in range(basis.shape[1]):
+        basis[:, step] = vector / norm
+        vector = solve(factor, multiply(1, change, solve(factor, basis[:, step], lower=1, trans=2)), lower=1)
+        overlaps = multiply(1, basis[:, : step + 1], vector, trans=2)
+        vector = vector - multiply(1, basis[:, : step + 1], overlaps)
+        vector -= multiply(1, basis[:, : step + 1], multiply(1, basis[:, : step + 1], vector, trans=2))
+        norm = la.norm(vector, check_finite=False)
+        diagonal.append(overlaps[-1].real)
+        beside.append(norm)
+        if not norm > 1e-9 * np.abs(overlaps).max():
+            break
+    if not np.isfinite(diagonal + beside).all():
+        return 0.0
+    values, vectors = la.eigh_tridiagonal(diagonal, beside[:-1], lapack_driver="stev")
+    least = values[0] - abs(beside[-1] * vectors[-1, 0])
+    return -1 / least if least < 0 else math.inf
