@@ -46,13 +46,14 @@ class Commands(click.Group):
         with formatter.section("Commands"):
             formatter.write_dl([(name, line) for name, (_, line) in COMMANDS.items()])
 
-    def main(self, args: Sequence[str] | None = None, *rest: Any, **options: Any) -> NoReturn:  # type: ignore[override]
+    def main(self, args: Sequence[str] | None = None, *rest: Any, **options: Any) -> NoReturn:
         arguments = list(sys.argv[1:] if args is None else args) or ["--help"]
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):  # a name that the terminal cannot show is no reason to fail
                 stream.reconfigure(errors="backslashreplace")
+        options["standalone_mode"] = False
         try:
-            status = super().main(arguments, *rest, **options | {"standalone_mode": False})
+            status: object = super().main(arguments, *rest, **options)
         except CheckFailed as error:
             _fail(str(error), CHECK_FAILED, as_json=False)
         except (WaveBoundError, click.ClickException, click.Abort, OSError, MemoryError) as error:

@@ -119,3 +119,14 @@ def open_problem(source: str, settings: Iterable[str] = (), size: str | None = N
     if parameters:
         raise InputError(f"--set and --size apply to benchmarks, and {source} is not the name of one")
     return load_result(source).problem
+
+
+def check_output(output: str, *inputs: str) -> None:
+    """Raise unless `output` can be written and is none of the files that the command reads."""
+    from wavebound.storage.atomic import check_writable
+
+    check_writable(output)
+    if os.path.exists(output) and any(
+        os.path.exists(each) and os.path.samefile(each, output) for each in inputs
+    ):
+        raise InputError(f"the output {output} is also an input; choose another path")

@@ -47,7 +47,7 @@ class Checkpoint:
         self._every = None if every is None else check_number(every, "every")
         self._replace, self._overwrite = replace, overwrite
         self._due: float | None = None
-        self._saved: tuple[float | None, ...] = (None, None, None)
+        self._saved: tuple[object, ...] = (None, None)
 
     def __call__(self, result: Result) -> None:
         """Save `result` if it is time to, and it is news. A failure is logged, and the run goes on."""
@@ -56,7 +56,7 @@ class Checkpoint:
             check_destination(self.path, result.problem, name=self.name, **options)
             self._wait(0.0)
         design, bound = result.design, result.bound
-        state = (*((design.objective, design.violation) if design else (None, None)), bound and bound.value)
+        state = (design and (design.objective, design.violation), bound and bound.value)
         started = time.monotonic()
         if started < (self._due or 0) or state == self._saved:
             return

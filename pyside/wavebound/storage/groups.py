@@ -50,7 +50,7 @@ def checksum(value: str | Array) -> str:
     """The first 16 hexadecimal digits of the SHA-256 of a value's kind, shape and content."""
     if isinstance(value, str):
         return hashlib.sha256(b"t;" + value.encode()).hexdigest()[:16]
-    kinds = {"f": ("f", "<f8"), "c": ("c", "<c16"), "S": ("s", value.dtype)}
+    kinds: dict[str, tuple[str, Any]] = {"f": ("f", "<f8"), "c": ("c", "<c16"), "S": ("s", value.dtype)}
     letter, dtype = kinds.get(value.dtype.kind, ("i", "<i8"))
     digest = hashlib.sha256(f"{letter}{','.join(map(str, value.shape))};".encode())
     digest.update(np.ascontiguousarray(value, dtype).tobytes())

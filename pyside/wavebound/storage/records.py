@@ -57,7 +57,7 @@ def write_entry(group: h5py.Group, entry: Design | Bound, run_status: str = "") 
     """Fill `group` with a design or bound, in place of the one that it may hold."""
     writer = _clear(group, type(entry), "run_status")
     _write_fields(writer, entry)
-    if not getattr(entry, "versions", None):
+    if not entry.versions:
         write_value(writer, "versions", current_versions())
     writer.attribute("run_status", run_status)
     writer.finish()
@@ -166,9 +166,9 @@ def _read_field(reader: Reader, name: str, annotation: str) -> Any:
             return _entry_array(reader.path(name), value)
         expected = "an array of numbers"
     elif annotation.startswith("Mapping"):
-        if isinstance(value, Reader):
-            return read_container(value, "map")
-        expected = "a group"
+        if isinstance(value, Reader) and type_of(value) == "map":
+            return read_container(value)
+        expected = "a map"
     else:
         part = _read_part(value) if isinstance(value, Reader) else value
         exact = annotation.removesuffix(" | None")
@@ -191,6 +191,6 @@ def _read_part(reader: Reader) -> Any:
     if kind in PARTS:
         return _read_fields(reader, PARTS[kind])
     if kind != "list":
-        return read_container(reader, kind)
+        return read_container(reader)
     items = [reader.get(name) for name in numbered(reader)]
     return tuple(_read_part(item) if isinstance(item, Reader) else item for item in items)

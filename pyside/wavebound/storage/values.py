@@ -91,9 +91,9 @@ def read_value(reader: Reader, name: str) -> Any:
     return value
 
 
-def read_container(reader: Reader, kind: object = None) -> Any:
+def read_container(reader: Reader) -> Any:
     """Read a group that holds a sparse matrix, a map or a list."""
-    kind, where = kind or type_of(reader), reader.group.name
+    kind, where = type_of(reader), reader.group.name
     if kind == "map":
         return {unescape(name): read_value(reader, name) for name in reader.names() if name != "type"}
     if kind == "csc":
