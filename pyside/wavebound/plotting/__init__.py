@@ -1,0 +1,57 @@
+"""Pictures of problems and results."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from wavebound.errors import InputError
+from wavebound.model.problem import Problem
+from wavebound.model.results import Result
+from wavebound.options import check_choice, checked_options
+from wavebound.storage.atomic import replacing
+from wavebound.storage.limits import PathLike, as_path
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg")
+
+
+@checked_options
+def plot(result: Result | Problem, path: PathLike | None = None) -> Figure:
+    """Draw the target, the field, the design and the convergence, or a device with its outline.
+
+    The picture follows `problem.grid`: curves in 1D or without a grid, maps in 2D, and central cuts in 3D.
+    It opens no window and leaves `pyplot` alone.
+
+    Parameters
+    ----------
+    result
+        A result, or a problem alone, whose target and source are then drawn.
+    path
+        Also save the figure here, as `.png`, `.pdf`, `.svg`, `.eps` or `.jpg`.
+    """
+    from wavebound.plotting.figure import draw
+
+    if isinstance(result, Problem):
+        result = Result(result)
+    if not isinstance(result, Result):
+        raise InputError(f"plot takes a Result or a Problem, got {type(result).__name__}")
+    suffix = "" if path is None else check_choice(as_path(path).suffix.lower(), SUFFIXES, "suffix for a plot")
+    _check_design(result)
+    if "device" in result.problem.metadata and result.design is not None:
+        from wavebound.devices.plots import plot_device
+
+        figure = plot_device(result)
+    else:
+        figure = draw(result)
+    if path is not None:
+        with replacing(path) as temporary, temporary.open("wb") as file:
+            figure.savefig(file, format=suffix[1:], dpi=150, bbox_inches="tight")
+    return figure
+
+
+def _check_design(result: Result) -> None:
+    design, problem = result.design, result.problem
+    if design and (design.field.shape, design.theta.shape) != ((problem.size,), problem.space.lower.shape):
+        raise InputError("the design's field or theta does not have the size of this problem's")
