@@ -12,7 +12,7 @@ from wavebound.devices.goals import Goal, ModeVolume
 from wavebound.devices.layout import density
 from wavebound.devices.region import fill_region, mix
 from wavebound.devices.scene import AXES, Scene
-from wavebound.devices.sources import Port
+from wavebound.devices.sources import PlaneWave, Port
 from wavebound.errors import InputError
 from wavebound.model.grid import Grid
 from wavebound.model.parameters import Boolean, Box
@@ -71,6 +71,8 @@ def _describe(scenes: Sequence[Scene], goals: Sequence[Goal], name: str) -> dict
         "wavelengths": np.array([scene.wavelength for scene in scenes]),
         "components": "".join(AXES[c] for c in lattice.components if c < len(AXES)) or "scalar",
         "pml_cells": np.array([axis.layer for axis in lattice.axes]),
+        # Outside a plane wave's box, the field is only the scattered one.
+        "rim_cells": int(any(isinstance(goal.source, PlaneWave) for goal in goals)),
         "periodic": np.array([int(axis.boundary == "periodic") for axis in lattice.axes]),
         "marks": np.reshape(marks, (-1, 1 + 2 * len(lattice.axes))).astype(float),
     }

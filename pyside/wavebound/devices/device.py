@@ -202,7 +202,7 @@ class Device(Record):
 
 def check_goals(goals: object) -> list[Goal]:
     """One goal or several, as a list."""
-    listed = list(goals) if isinstance(goals, list | tuple) else [goals]
+    listed: list[Any] = list(goals) if isinstance(goals, list | tuple) else [goals]
     if not listed or not all(isinstance(goal, Goal) for goal in listed):
         raise InputError("expected a goal such as Transmission(source, port) or Purcell(dipole)")
     return listed

@@ -13,12 +13,12 @@ import scipy.sparse as sp
 from wavebound.arrays import Array, as_real, as_vector
 from wavebound.devices.materials import warn
 from wavebound.devices.scene import Scene
-from wavebound.devices.sources import DIRECTIONS, Dipole, PlaneWave, Port, Source
+from wavebound.devices.sources import Dipole, PlaneWave, Port, Source
 from wavebound.errors import InputError
 from wavebound.model.objective import Objective, Ratio
 from wavebound.model.quadratics import Energy, Linear, Overlap, Quadratic, SumOfSquares
 from wavebound.model.record import Record
-from wavebound.options import check_choice, check_integer
+from wavebound.options import check_integer
 from wavebound.physics.sources import dipole_power
 
 
@@ -149,9 +149,8 @@ class AccelerationGradient(Goal):
     order: int = 1
 
     def objective(self, scene: Scene, drive: Array) -> Objective:
-        sign, name = check_choice(self.direction, DIRECTIONS, "direction")
-        lattice, along, forward = scene.lattice, scene.axis(name, "the particle"), int(sign + "1")
-        axis = lattice.axes[along]
+        lattice, (along, forward) = scene.lattice, scene.direction(self.direction, "the particle")
+        axis, name = lattice.axes[along], self.direction[1]
         if axis.boundary != "periodic" or along not in lattice.components:
             raise InputError(
                 f"acceleration along {name} needs a periodic {name} axis, and TE or vector fields"

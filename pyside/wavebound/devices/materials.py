@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import inspect
 import math
-import os
 import warnings
 
 import numpy as np
@@ -23,7 +22,7 @@ class DeviceWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a `DeviceWarning` from the first caller outside this package."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_code.co_filename.startswith(os.path.dirname(__file__)):
+    while frame and str(frame.f_globals.get("__name__")).startswith("wavebound."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DeviceWarning, stacklevel=level)
 
@@ -51,13 +50,13 @@ def check_resolution(permittivities: Array, wavelength: float, step: float) -> N
     """Refuse a grid on which the densest material carries no wave, and warn of one that is too coarse."""
     densest = permittivities.flat[np.argmax(np.abs(permittivities))]
     inside = wavelength / math.sqrt(abs(densest))
-    cells = inside / step
+    cells = math.floor(10 * inside / step + 1e-9) / 10
     message = (
         f"the grid is too coarse for the material: permittivity {np.real_if_close(densest):.4g} at "
-        f"{wavelength:g} um has {cells:.1f} cells in a wavelength; {ENOUGH_CELLS} need a resolution of "
+        f"{wavelength:g} um has {cells} cells in a wavelength; {ENOUGH_CELLS} need a resolution of "
         f"{math.ceil(ENOUGH_CELLS / inside)} cells per um"
     )
     if cells <= math.pi:
         raise InputError(message)
-    if cells < ENOUGH_CELLS * (1 - 1e-9):
+    if cells < ENOUGH_CELLS:
         warn(message)

@@ -34,8 +34,11 @@ def plot_device(result: Result) -> Figure:
     metadata, shape = result.problem.metadata, layout.grid.shape
     wavelengths = np.ravel(metadata["wavelengths"])
     depth = [(part.start + part.stop - 1) // 2 for part in bounding_box(layout.region)[2:]]
-    cells = (*layout.inner[:2], *depth)
-    edges = layout.edges(layout.inner)[:2]
+    rims = int(metadata["rim_cells"]) * (np.ravel(metadata["pml_cells"]) > 0)
+    shown = tuple(
+        slice(part.start + rim, part.stop - rim) for part, rim in zip(layout.inner, rims, strict=True)
+    )
+    cells, edges = (*shown[:2], *depth), layout.edges(shown)[:2]
     permittivity = layout.permittivity(design)[cells]
 
     aspect = float(np.clip(np.ptp(edges[1]) / np.ptp(edges[0]), 0.3, 1.3)) if len(shape) > 1 else 0.6

@@ -15,7 +15,8 @@ from wavebound.options import check_choice
 from wavebound.physics.yee import SCALAR, Axis, Lattice
 
 AXES = "xyz"
-COMPONENTS = {
+DIRECTIONS = [sign + name for name in AXES for sign in "+-"]
+COMPONENTS: dict[int, dict[str, tuple[int, ...]]] = {
     1: {"TM": (2,), "TE": (1,), "scalar": (SCALAR,)},
     2: {"TM": (2,), "TE": (0, 1), "scalar": (SCALAR,)},
     3: {"vector": (0, 1, 2), "scalar": (SCALAR,)},
@@ -75,9 +76,10 @@ class Scene:
         """The right-hand side of a current density."""
         return -1j * current / self.wavenumber
 
-    def axis(self, name: str, what: str) -> int:
-        """The index of the axis called `name`."""
-        return AXES.index(check_choice(name, AXES[: len(self.lattice.axes)], f"axis for {what}"))
+    def direction(self, name: str, what: str) -> tuple[int, int]:
+        """The axis and the sign of a direction such as "-y"."""
+        check_choice(name, DIRECTIONS[: 2 * len(self.lattice.axes)], f"direction for {what}:")
+        return AXES.index(name[1]), int(name[0] + "1")
 
     def check_point(self, position: Array, what: str) -> None:
         """Raise unless `position` lies in the device."""

@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from wavebound.arrays import Array, as_vector
 from wavebound.devices.materials import warn
-from wavebound.devices.scene import AXES, Scene
+from wavebound.devices.scene import AXES, DIRECTIONS, Scene
 from wavebound.devices.shapes import NUDGE
 from wavebound.errors import InputError
 from wavebound.model.record import Record
@@ -25,7 +25,6 @@ from wavebound.physics.sources import (
     total_field_source,
 )
 
-DIRECTIONS = [sign + name for name in AXES for sign in "+-"]
 LARGEST_TAIL = 0.05
 
 
@@ -77,8 +76,8 @@ class PlaneWave(Source):
         """The unit direction, and the axis with a PML that is nearest to it."""
         axes = scene.lattice.axes
         if isinstance(self.direction, str):
-            sign, name = check_choice(self.direction, DIRECTIONS, "direction")
-            vector = np.eye(len(axes))[scene.axis(name, "the plane wave")] * int(sign + "1")
+            along, sign = scene.direction(self.direction, "the plane wave")
+            vector = np.eye(len(axes))[along] * sign
         else:
             vector = as_vector(self.direction, "a plane wave's direction", real=True)
         if vector.size != len(axes):
@@ -177,7 +176,7 @@ class Port(Source):
 
     def window(self, scene: Scene) -> tuple[int, tuple[slice, ...]]:
         """The axis that the light travels along, and the cells of the cross section."""
-        lattice, along = scene.lattice, scene.axis(self.direction[1], self.label)
+        lattice, along = scene.lattice, scene.direction(self.direction, self.label)[0]
         scene.check_point(self.position, self.label)
         if len(self.span) not in (1, len(lattice.axes) - 1):
             raise InputError(f"{self.label} has {len(self.span)} spans, in a {len(lattice.axes)}D device")
@@ -217,7 +216,7 @@ class Port(Source):
             )
         if mode.degenerate:
             warn(f"mode {self.mode} of {self.label} is degenerate, so it is an arbitrary mixture of modes")
-        return mode, along, window[along].start, int(self.direction[0] + "1")
+        return mode, along, window[along].start, scene.direction(self.direction, self.label)[1]
 
     def drive(self, scene: Scene) -> Array:
         return scene.drive(mode_current(scene.lattice, *self.solve(scene)))

@@ -100,15 +100,15 @@ def mode_converter(
 
 
 def wavelength_splitter(
-    size: float = 0.9,
-    resolution: float = 28,
+    size: float = 1.0,
+    resolution: float = 27,
     material: complex | str = "silicon",
     loss: float = SMALL_LOSS,
     short_wavelength: float = 1.31,
     long_wavelength: float = 1.55,
     polarization: str = "TM",
 ) -> Problem:
-    """The mean transmission from a waveguide in silica: the short wavelength up, and the long one down."""
+    """The mean transmission of a junction in silica: the short wavelength up, the long one straight on."""
     side, step = _cells(size, resolution)
     solid = _permittivity(material, loss)
     wavelengths = _length(short_wavelength, "short_wavelength"), _length(long_wavelength, "long_wavelength")
@@ -123,14 +123,14 @@ def wavelength_splitter(
         polarization=polarization,
         background=MATERIALS["silica"],
         structures=[
-            (Rectangle((-whole / 2, 0), (whole, width)), solid.real),
-            (Rectangle((0, 0), (width, math.inf)), solid.real),
+            (Rectangle((0, 0), (math.inf, width)), solid.real),
+            (Rectangle((0, whole / 2), (width, whole)), solid.real),
         ],
         region=Rectangle((0, 0), (side, side)),
         materials=(MATERIALS["silica"], solid),
     )
     source = Port((-reach, 0), "+x")
-    outputs = Port((0, reach), "+y"), Port((0, -reach), "-y")
+    outputs = Port((0, reach), "+y"), Port((reach, 0), "+x")
     goals = [
         devices.Transmission(source, port, wavelength=wavelength)
         for port, wavelength in zip(outputs, wavelengths, strict=True)

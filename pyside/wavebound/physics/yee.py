@@ -47,11 +47,11 @@ class Axis:
         """Each centre's value minus the one before it."""
         own = np.ones(self.cells)
         own[-1] = self.boundary != "conductor"
-        matrix = sp.diags_array(own) - sp.eye_array(self.cells, k=-1)
+        matrix = sp.diags_array(own, format="csr") - sp.eye_array(self.cells, k=-1)
         if self.boundary == "periodic":
             factor = np.exp(-1j * self.phase) if self.phase else 1.0
             matrix = matrix - factor * sp.eye_array(self.cells, k=self.cells - 1)
-        return sp.csr_array(matrix)
+        return matrix
 
 
 @dataclass(frozen=True)
