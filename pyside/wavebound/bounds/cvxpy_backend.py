@@ -1,0 +1,221 @@
+"""The cvxpy back end: Clarabel, SCS or Mosek propose the multipliers."""
+
+from __future__ import annotations
+
+import math
+import signal
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import metadata, util
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from wavebound.bounds.box_problem import BoxProblem
+from wavebound.bounds.ledger import Ledger
+from wavebound.bounds.matrix_inequality import MatrixInequality, submit_box
+from wavebound.bounds.memory import require_memory
+from wavebound.errors import BackendError
+from wavebound.monitor import Stop
+from wavebound.options import check_choice
+
+DEFAULT_TOLERANCE = 1e-4
+SOLVERS = ("clarabel", "scs", "mosek")
+LARGEST_MATRIX = 3000
+"""cvxpy compiles every entry of a matrix inequality, however sparse it is."""
+BYTES_PER_ENTRY = 200
+LARGEST_BLOCK = 130
+"""Clarabel factorises a dense matrix with a row for each entry of a block of the decomposition."""
+SCS_ITERATIONS = 100_000
+ALTERNATIVES = 'solver="clarabel", solver="scs" and backend="native" need no licence'
+
+
+def check_solver(solver: str | None) -> str:
+    """The solver's name, if it can run here."""
+    name = "clarabel" if solver is None else solver.lower() if isinstance(solver, str) else solver
+    name = check_choice(name, SOLVERS, "cvxpy solver")
+    for package in ("cvxpy", name):
+        if util.find_spec(package) is None:
+            wanted = "'wavebound[mosek]'" if package == "mosek" else package
+            raise BackendError(f"{package} is not installed: run pip install {wanted}. {ALTERNATIVES}")
+    if name == "mosek":
+        _check_licence()
+    return name
+
+
+def _check_licence() -> None:
+    import mosek
+
+    try:
+        with mosek.Env() as environment:
+            environment.checkoutlicense(mosek.feature.pts)
+    except mosek.Error as error:
+        raise BackendError(
+            f"Mosek has no valid licence ({error.errno}): put mosek.lic in ~/mosek, "
+            f"or set MOSEKLM_LICENSE_FILE. {ALTERNATIVES}"
+        ) from None
+
+
+def solve_box(box: BoxProblem, ledger: Ledger) -> None:
+    """The diagonal bound, from the duals of a quadratic program."""
+    if box.tied.size == 0:
+        return submit_box(box, ledger, box.target, np.zeros((4, 0)), -float(box.target @ box.target))
+    import cvxpy as cp
+
+    z, limit = cp.Variable(box.target.size), cp.Variable(box.tied.size)
+    own, y = z[box.tied], box.operator @ z - box.source
+    rows = [limit >= own, limit >= -own, limit >= y, limit >= -y]
+    squares = cp.sum_squares(limit) + (cp.sum_squares(z[box.loose]) if box.loose.size else 0)
+    program = cp.Problem(cp.Minimize(squares - 2 * box.target @ z), rows)
+    with _solved(program, ledger):
+        if z.value is not None and rows[0].dual_value is not None:
+            duals = np.stack([np.ravel(row.dual_value) for row in rows])
+            submit_box(box, ledger, z.value, duals, float(program.value))
+
+
+def solve_relaxation(ledger: Ledger) -> None:
+    """Any other bound, as one matrix inequality."""
+    size = ledger.form.size * (2 if ledger.form.is_complex else 1) + 1
+    if size > LARGEST_MATRIX:
+        raise BackendError(
+            f"this bound is a matrix inequality of {size} rows, too large for cvxpy to compile "
+            f'(the limit is {LARGEST_MATRIX}); use backend="native"'
+        )
+    require_memory(BYTES_PER_ENTRY * size**2, 'cvxpy, unlike backend="native",')
+    lmi = MatrixInequality(ledger)
+    if ledger.settings.solver == "clarabel":
+        _check_blocks(lmi)
+    import cvxpy as cp
+
+    count = ledger.form.count
+    unknowns = cp.Variable(count + 1)  # the multipliers, then the level
+    table = sp.hstack([lmi.table, sp.csr_array(([-1.0], ([0], [0])), (lmi.rows.size, 1))], "csr")
+    mirrored = np.flatnonzero(lmi.rows != lmi.columns)
+    places = np.append(lmi.rows * size + lmi.columns, (lmi.columns * size + lmi.rows)[mirrored])
+    entries = np.append(np.arange(lmi.rows.size), mirrored)
+    flat = sp.csc_array((np.ones(places.size), (places, entries)), (size**2, lmi.rows.size)) @ table.tocsc()
+    constant = sp.csc_array(flat[:, [0]].reshape((size, size)))
+    inequality = cp.reshape(flat[:, 1:] @ unknowns, (size, size), order="F") + constant >> 0
+    limits = [unknowns[lmi.signed] >= 0] if lmi.signed.size else []
+    limits += [unknowns[count] <= lmi.cap] if math.isfinite(lmi.cap) else []
+    with _solved(cp.Problem(cp.Maximize(unknowns[count]), [inequality, *limits]), ledger):
+        if (found := unknowns.value) is not None:
+            dual = None if inequality.dual_value is None else np.reshape(inequality.dual_value, (size, size))
+            lmi.submit(lmi.proposal(found[:count], float(found[count]), dual))
+
+
+def _check_blocks(lmi: MatrixInequality) -> None:
+    """Refuse a matrix whose Cholesky factor, and so its chordal decomposition, has a wide dense block."""
+    upper = sp.csc_array((np.full(lmi.rows.size, -1.0), (lmi.rows, lmi.columns)), (lmi.size, lmi.size))
+    dominant = sp.csc_array(upper + upper.T + sp.eye_array(lmi.size) * (lmi.size + 2))
+    factor = sp.linalg.splu(dominant, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    if (widest := np.diff(factor.L.indptr).max()) > LARGEST_BLOCK:
+        raise BackendError(
+            f"this bound has a dense block of {widest} rows, too large for Clarabel (the limit is "
+            f'{LARGEST_BLOCK}); use backend="native", or solver="scs"'
+        )
+
+
+@contextmanager
+def _solved(program: Any, ledger: Ledger) -> Iterator[None]:
+    """Solve, and let the block use whatever came of it before a stop is passed on."""
+    import cvxpy as cp
+
+    name = ledger.settings.solver
+    ledger.details |= {"solver": name, "solver_version": metadata.version(name), "cvxpy": cp.__version__}
+    ledger.step()
+    stops: list[BaseException] = []
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the certificate decides that
+            data, chain, inverse = program.get_problem_data(name.upper(), solver_opts={})
+            ledger.monitor.check()
+            if name == "clarabel":
+                answer = _run_clarabel(data, ledger, stops)
+            else:
+                answer = chain.solve_via_data(program, data, solver_opts=_options(ledger))
+                if name == "scs" and answer["info"]["status_val"] == -5:  # it catches Ctrl-C itself
+                    raise KeyboardInterrupt
+                ledger.iterations += answer["info"]["iter"] - 1 if name == "scs" else 0
+            program.unpack_results(answer, chain, inverse)
+        ledger.details.setdefault("solver_status", str(program.status))
+    except cp.SolverError:
+        ledger.details.setdefault("solver_status", "solver_error")
+    except (KeyboardInterrupt, Stop, SystemExit):
+        raise
+    except BaseException as error:  # a panic in Rust is no Exception
+        if error in stops or type(error).__module__.partition(".")[0] not in ("mosek", "pyo3_runtime"):
+            raise
+        raise BackendError(f'{name} failed: {error}; try another solver, or backend="native"') from error
+    yield
+    if stops:
+        raise stops[0]
+    if not ledger.is_done and (
+        ledger.iterations >= ledger.settings.max_iterations or ledger.monitor.remaining == 0
+    ):
+        ledger.step()
+
+
+def _accuracy(ledger: Ledger) -> float:
+    """Solvers measure residuals against the objective's terms, which can be far larger than the bound."""
+    return min(max(ledger.tolerance * 1e-5, 1e-12), 1e-7)
+
+
+def _options(ledger: Ledger) -> dict[str, Any]:
+    seconds, accuracy = max(min(ledger.monitor.remaining, 1e9), 1e-3), _accuracy(ledger)
+    iterations = min(ledger.settings.max_iterations - ledger.iterations + 1, SCS_ITERATIONS)
+    if ledger.settings.solver == "scs":
+        tolerances = {"eps_abs": 100 * accuracy, "eps_rel": 100 * accuracy}
+        return {"time_limit_secs": seconds, "max_iters": iterations, **tolerances}
+    limits = {"MSK_DPAR_OPTIMIZER_MAX_TIME": seconds, "MSK_IPAR_INTPNT_MAX_ITERATIONS": min(iterations, 400)}
+    return {"mosek_params": {**limits, "MSK_DPAR_INTPNT_CO_TOL_REL_GAP": accuracy}, "accept_unknown": True}
+
+
+def _run_clarabel(data: dict[str, Any], ledger: Ledger, stops: list[BaseException]) -> Any:
+    """Call Clarabel on cvxpy's data. cvxpy's own call has no callback, and drops an unfinished iterate."""
+    from types import SimpleNamespace
+
+    import clarabel
+    from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
+
+    def should_stop(info: Any) -> bool:
+        try:
+            if info.iterations and not stops:
+                ledger.step()
+        except BaseException as stop:
+            stops.append(stop)
+        return bool(stops)
+
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    # With Clarabel's defaults for these two, the completed dual matrix is far from semidefinite.
+    settings.chordal_decomposition_merge_method = "parent_child"
+    settings.static_regularization_constant = 1e-10
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _accuracy(ledger)
+    curvature = sp.triu(data.get("P", sp.csc_array((data["c"].size,) * 2)), format="csc")
+    cones = dims_to_solver_cones(data["dims"])
+    solver = clarabel.DefaultSolver(curvature, data["c"], data["A"], data["b"], cones, settings)
+    solver.set_termination_callback(should_stop)
+    with _noting_interrupts(stops):
+        answer = solver.solve()
+    ledger.details["solver_status"] = status = str(answer.status)
+    kept = {name: getattr(answer, name) for name in ("obj_val", "solve_time", "iterations")}
+    status = status if "Infeasible" in status else "AlmostSolved"
+    return SimpleNamespace(status=status, x=np.array(answer.x), z=np.array(answer.z), **kept)
+
+
+@contextmanager
+def _noting_interrupts(stops: list[BaseException]) -> Iterator[None]:
+    """Ctrl-C would be raised on entering Clarabel's callback, where it is swallowed."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *_: stops.append(KeyboardInterrupt()))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
