@@ -32,6 +32,7 @@ METHODS = {
     "nelder-mead": "nelder_mead",
     "coordinate": "coordinate",
     "greedy": "greedy",
+    "tabu": "tabu",
     "rounding": "rounding",
     "objective-first": "objective_first",
     "exact": "exact",
@@ -39,7 +40,7 @@ METHODS = {
 }
 """Each method's module. It has `run(search, *, options...) -> status`, and may have `check(problem)`."""
 
-EXTRAS = {"mma": "nlopt", "ipopt": "casadi", "genetic": "pymoo", "exact": "pyscipopt"}
+EXTRAS = {"mma": "nlopt", "ipopt": "casadi", "exact": "pyscipopt"}
 """The package behind each method that needs the extra of its own name."""
 
 RESTRICTED = ("filtered",)
@@ -49,6 +50,7 @@ OPTION_CHECKS: dict[str, Callable[[Any, str], object]] = {
     "iterations": partial(check_integer, minimum=1),
     "population": partial(check_integer, minimum=4),
     "samples": partial(check_integer, minimum=1),
+    "patience": check_integer,
     "restarts": check_integer,
     "temperature": partial(check_number, positive=True),
     "threshold": check_number,

@@ -4,13 +4,22 @@ from __future__ import annotations
 
 import scipy.optimize
 
+from wavebound.arrays import Array
+from wavebound.heuristics.descent import Descent, Function
 from wavebound.heuristics.search import Search
 
+UNLIMITED = 10**9
 
-def run(search: Search, *, iterations: int = 200) -> str:
-    """Descend from the start."""
+
+def minimise(function: Function, start: Array) -> None:
+    """Run until `function` raises, or no step helps."""
+    options = {"maxiter": UNLIMITED, "maxfun": UNLIMITED, "ftol": 0.0, "gtol": 0.0, "maxcor": 20}
     bounds = scipy.optimize.Bounds(-1, 1)
-    result = scipy.optimize.minimize(
-        search.differentiate, search.initial(), jac=True, bounds=bounds, options={"maxiter": iterations}
-    )
-    return "iteration_limit" if result.status == 1 else "converged"
+    scipy.optimize.minimize(function, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+
+
+def run(search: Search, *, iterations: int = 500, tolerance: float = 1e-8) -> str:
+    """Descend from the start."""
+    descent = Descent(search, minimise, iterations, tolerance)
+    descent.run(search.initial())
+    return descent.status

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,8 +13,16 @@ from wavebound.arrays import Array
 from wavebound.model.constraints import FEASIBILITY_TOLERANCE, LinearEquations, QuadraticInequality
 from wavebound.model.problem import Problem
 
-FIRST_PENALTY = 10.0
+FIRST_PENALTY = 0.3
+STIFF_PENALTY = 100.0
 GROWTH = 8.0
+
+
+def _spread(samples: Sequence[Any]) -> Array:
+    """The typical distance between successive samples; 1 for a quantity that does not vary."""
+    values = np.array(samples)
+    spread = np.median(np.abs(np.diff(values, axis=0)), axis=0)
+    return np.where(spread > 1e-12 * np.abs(values).max(axis=0), spread, np.abs(values[0]) + (values[0] == 0))
 
 
 class Merit:
@@ -33,19 +43,22 @@ class Merit:
         self._weight = 1.0
         self.reset()
 
-    def reset(self, penalty: float = FIRST_PENALTY) -> None:
+    def reset(self) -> None:
         """Forget the multipliers."""
-        self.penalty, self._last = penalty, math.inf
+        self.penalty, self._last = FIRST_PENALTY, math.inf
         self._shifts: tuple[Array, Array] = np.zeros(self._values.size), np.zeros(len(self.inequalities))
 
-    def calibrate(self, field: Array) -> None:
-        """Measure the objective and each constraint by the size of its terms at a typical `field`."""
-        equations = np.sqrt(abs(self.rows).power(2) @ np.abs(field) ** 2) + np.abs(self._values)
-        equations = np.where(equations > 0, equations, abs(self.rows).sum(axis=1) * np.abs(field).max())
-        sizes = np.array([abs(each.function.value(field)) + abs(each.limit) for each in self.inequalities])
-        self._units = np.where(equations > 0, equations, 1.0), np.where(sizes > 0, sizes, 1.0)
-        weight = abs(self.problem.objective.value(field))
-        self._weight = weight if 0 < weight < math.inf else 1.0
+    def stiffen(self) -> None:
+        """Use a penalty that nearly enforces the constraints, for a method that runs only once."""
+        self.reset()
+        self.penalty = STIFF_PENALTY
+
+    def calibrate(self, fields: list[Array]) -> None:
+        """Measure the objective and each constraint by how much it varies over the fields of nearby designs."""
+        equations, inequalities = zip(*map(self.misfits, fields), strict=True)
+        self._units = self._units[0] * _spread(equations), self._units[1] * _spread(inequalities)
+        values = [value for field in fields if math.isfinite(value := self.problem.objective.value(field))]
+        self._weight = float(_spread(values)) if len(values) > 1 else 1.0
 
     def misfits(self, field: Array) -> tuple[Array, Array]:
         """`e` and `g`."""

@@ -25,6 +25,7 @@ WORST = (True, math.inf)
 REPORT_SPACING = 10.0
 """Between two full simulations for the monitor, the search runs this many times as long as one takes."""
 FALLBACK_TRIES = 30
+NUDGE = 0.2
 
 
 class Search:
@@ -57,7 +58,7 @@ class Search:
         self._rank: tuple[bool, float] = WORST
         self._simulated = self.best, self._rank
         self._relaxed: tuple[float, Array | None] = math.inf, None
-        self._next_report = 0.0
+        self._next_report, self._solve_seconds, self._solves = 0.0, 0.0, 0
 
     @property
     def bound(self) -> Bound | None:
@@ -67,14 +68,17 @@ class Search:
     @cached_property
     def working(self) -> Problem:
         """The problem that is evaluated. It has the same positions, and is never a mode problem."""
-        return working_problem(self.problem)
+        return working_problem(self.problem, self.monitor.check)
 
     @cached_property
     def merit(self) -> Merit:
         """What is minimised, as a function of the working problem's field."""
         merit = Merit(self.working)
-        if self.working.constraints and (simulation := self.solve(self.best)):
-            merit.calibrate(simulation.field)
+        if self.working.constraints:
+            nearby = self.best * (1 - NUDGE) + self.rng.uniform(-NUDGE, NUDGE, (6, self.size))
+            fields = [simulation.field for each in nearby if (simulation := self.solve(each))]
+            if len(fields) > 1:
+                merit.calibrate(fields)
         return merit
 
     @cached_property
@@ -94,10 +98,20 @@ class Search:
 
     def solve(self, position: Array) -> Simulation | None:
         """The working problem's physics at `position`, or None if it is singular. Nothing is recorded."""
+        working, started = self.working, time.monotonic()
         try:
-            return Simulation(self.working, self.working.space.theta(position))
+            return Simulation(working, working.space.theta(position))
         except SingularError:
             return None
+        finally:
+            self._solves += 1
+            self._solve_seconds += time.monotonic() - started
+
+    def gradient_seconds(self) -> float:
+        """About how long a gradient takes, for planning within a time limit."""
+        if not self._solves:
+            self.solve(self.best)
+        return 1.5 * self._solve_seconds / self._solves + 1e-4
 
     def evaluate(self, position: Array, *, keep: bool = True) -> float:
         """The merit at `position`; infinite if the physics is singular. May raise `Stop`.

@@ -13,6 +13,8 @@ from wavebound.model.results import Bound, Design, Result
 from wavebound.physics.simulation import physics_system
 
 RIDGE = 1e-12
+TINY = 1e-280
+"""A position that the field feels less than this stays at the centre."""
 
 
 def read_start(problem: Problem, start: object) -> tuple[Array | None, Bound | None]:
@@ -49,25 +51,38 @@ class FieldFit:
         by_parameter = sp.csr_array(
             (space.radius[space.free], (space.free, space.group)), (space.lower.size, space.size)
         )
-        self._spread = by_parameter[channels.owner]
+        self.spread = by_parameter[channels.owner]
+        """How far each position moves each channel."""
+        # When no two channels share a row, as in diagonal design, each position is fitted on its own.
+        self._separate = np.diff(channels.left.indptr).max() <= 1
+        self._left_adjoint, self._gather = (
+            sp.csr_array(each.conj().T) for each in (channels.left, self.spread)
+        )
+        self._squares = abs(self._gather).power(2) @ sp.diags_array(abs(channels.left).power(2).sum(axis=0))
+
+    def _residual(self, field: Array) -> Array:
+        return self._matrix @ field - self._source
 
     def linearise(self, field: Array) -> tuple[Array, sp.csr_array]:
         """The residual at the centre of the design set, and `J`."""
         channels = self._channels
         drive = sp.diags_array(channels.right @ field - channels.offset)
-        return self._matrix @ field - self._source, channels.left @ drive @ self._spread
+        return self._residual(field), channels.left @ drive @ self.spread
 
     def position(self, field: Array) -> Array:
         """The positions that leave the least residual, clipped to their limits."""
+        if self._separate:
+            channels = self._channels
+            drive = channels.right @ field - channels.offset
+            slope = (self._gather @ (drive.conj() * (self._left_adjoint @ self._residual(field)))).real
+            diagonal = self._squares @ np.abs(drive) ** 2
+            return np.clip(-slope / np.where(diagonal > TINY, diagonal, 1.0), -1, 1)
         residual, jacobian = self.linearise(field)
         normal = sp.csc_array((jacobian.conj().T @ jacobian).real)
-        slope = (jacobian.conj().T @ residual).real
-        diagonal = normal.diagonal()
-        # A position that the field does not feel stays at the centre.
-        ridge = np.where(diagonal > np.finfo(float).tiny / RIDGE, RIDGE * diagonal, 1.0)
-        if normal.count_nonzero() == np.count_nonzero(diagonal):
-            return np.clip(-slope / (diagonal + ridge), -1, 1)
-        solution = spla.spsolve(normal + sp.diags_array(ridge, format="csc"), -slope)
+        ridge = sp.diags_array(
+            np.where(normal.diagonal() > TINY, RIDGE * normal.diagonal(), 1.0), format="csc"
+        )
+        solution = spla.spsolve(normal + ridge, -(jacobian.conj().T @ residual).real)
         return np.clip(np.nan_to_num(np.atleast_1d(solution)), -1, 1)
 
 

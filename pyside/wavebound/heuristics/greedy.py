@@ -1,0 +1,31 @@
+"""Greedy flips: send one position after another to an end of its range, whenever that helps."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from wavebound.arrays import Array
+from wavebound.heuristics.search import Search
+from wavebound.heuristics.walker import Walker, walk
+
+
+def descend(walker: Walker, iterations: int) -> str:
+    """Sweep in random order until a whole sweep changes nothing."""
+    for _ in range(iterations):
+        changed = False
+        for index in walker.search.rng.permutation(walker.position.size).tolist():
+            moves = [walker.propose(index, end) for end in (-1.0, 1.0) if end != walker.position[index]]
+            changed |= walker.improve(min(moves, key=lambda move: move.value))
+        if not changed:
+            return "converged"
+    return "iteration_limit"
+
+
+def improve(search: Search, position: Array, iterations: int = 50) -> str:
+    """Sweep from `position`."""
+    return walk(search, position, partial(descend, iterations=iterations))
+
+
+def run(search: Search, *, iterations: int = 50) -> str:
+    """Sweep from the start, at most `iterations` times."""
+    return improve(search, search.initial(), iterations)

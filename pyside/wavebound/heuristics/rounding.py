@@ -1,0 +1,64 @@
+"""Randomised rounding of a relaxation's solution."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wavebound.arrays import Array
+from wavebound.bounds.power import run_power
+from wavebound.bounds.settings import Settings
+from wavebound.errors import UnsupportedError
+from wavebound.heuristics import greedy
+from wavebound.heuristics.search import Search
+from wavebound.model.objective import Ratio
+from wavebound.model.problem import Problem
+from wavebound.model.results import Bound
+
+BOUND_TOLERANCE = 1e-3
+BOUND_SHARE = 0.7
+
+
+def check(problem: Problem) -> None:
+    """Raise unless the problem has a power bound."""
+    if not isinstance(problem.objective, Ratio) and problem.objective.quadratic(problem.size) is None:
+        raise UnsupportedError("rounding needs a quadratic objective or a Ratio; try method='auto'")
+
+
+def draws(search: Search, bound: Bound, count: int) -> Iterator[Array]:
+    """Positions that fit the bound's field, and then fields drawn from the relaxed solution.
+
+    The relaxation replaces `z z^H` by `field field^H + directions directions^H`: the second moment of
+    `field + directions @ normal`. Some draws use less than the whole spread, which is often better.
+    """
+    rng, directions = search.rng, bound.directions
+    centre = search.fit.position(bound.field)
+    yield centre
+    for _ in range(count - 1):
+        if directions is None or not np.isfinite(directions).all():
+            yield np.clip(centre + rng.uniform(-1, 1, search.size) * rng.random(), -1, 1)
+            continue
+        normal = rng.standard_normal(directions.shape[1])
+        if search.problem.is_complex:
+            normal = (normal + 1j * rng.standard_normal(normal.size)) / np.sqrt(2)
+        yield search.fit.position(bound.field + rng.choice([0.5, 1.0]) * (directions @ normal))
+
+
+def best_draws(search: Search, bound: Bound, count: int) -> list[Array]:
+    """The draws, ordered by the merit of the nearest allowed position."""
+    drawn = [(search.evaluate(search.allowed(each)), each) for each in draws(search, bound, count)]
+    return [position for _, position in sorted(drawn, key=lambda pair: pair[0])]
+
+
+def run(search: Search, *, samples: int = 100) -> str:
+    """Round `samples` draws from the start's bound, or from a new power bound, and flip the best greedily."""
+    bound = search.bound or _new_bound(search)
+    best = best_draws(search, bound, samples)[0] if bound else search.initial()
+    return greedy.improve(search, best)
+
+
+def _new_bound(search: Search) -> Bound | None:
+    with search.monitor.stage("power bound", BOUND_SHARE):
+        run_power(search.monitor, Settings(tolerance=BOUND_TOLERANCE, seed=search.seed))
+    return search.bound
