@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 from wavebound.version import __version__
 
 if TYPE_CHECKING:
+    from wavebound.bounds.api import diagonal_bound, power_bound
     from wavebound.errors import VerificationError, WaveBoundError
+    from wavebound.heuristics.api import find_design
     from wavebound.library import benchmark
     from wavebound.model.constraints import LinearEquations, QuadraticInequality
     from wavebound.model.grid import Grid
@@ -20,6 +22,11 @@ if TYPE_CHECKING:
     from wavebound.model.scenarios import Scenario
     from wavebound.model.separable import AbsoluteError, Huber, Separable
     from wavebound.physics.simulation import simulate
+    from wavebound.plotting import plot
+    from wavebound.solving import solve
+    from wavebound.storage.files import load, save
+    from wavebound.storage.readers import read_array
+    from wavebound.verification import verify
 
 __all__ = [
     "AbsoluteError",
@@ -47,7 +54,16 @@ __all__ = [
     "WaveBoundError",
     "__version__",
     "benchmark",
+    "diagonal_bound",
+    "find_design",
+    "load",
+    "plot",
+    "power_bound",
+    "read_array",
+    "save",
     "simulate",
+    "solve",
+    "verify",
 ]
 
 # Names load on first use, so that importing the package loads nothing heavy.

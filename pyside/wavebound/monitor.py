@@ -47,6 +47,8 @@ class Monitor:
         self.problem = problem
         self.design: Design | None = None
         self.bound: Bound | None = None
+        self.stand_in: Design | None = None
+        """A simulated design to report until a search has offered one."""
         self.stopped = ""
         """Why the run ended early; empty if it did not."""
         self.shared: dict[Any, Any] = {}
@@ -97,7 +99,7 @@ class Monitor:
 
     def result(self, status: str = "running") -> Result:
         """The best design and bound so far, with their histories."""
-        design, bound = self.design, self.bound
+        design, bound = self.design or self.stand_in, self.bound
         if design:
             design = replace(design, history=np.reshape(self._design_history, (-1, 2)))
         if bound:

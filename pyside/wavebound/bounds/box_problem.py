@@ -11,6 +11,14 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching
 from wavebound.arrays import Array, Sparse
 from wavebound.bounds.relaxation import Relaxation
 from wavebound.bounds.scaling import separable_weights
+from wavebound.model.problem import Problem
+from wavebound.model.results import Formulation
+
+
+def is_plain(problem: Problem) -> bool:
+    """Whether the problem is real and diagonal, with a free parameter for each cell and no constraint."""
+    is_diagonal = problem.coupling is None and problem.normalization is None
+    return is_diagonal and not (problem.is_complex or problem.constraints) and problem.space.size == problem.size
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +46,9 @@ class BoxProblem:
         """The convex problem; None unless the problem is real, ungrouped, unconstrained and convex."""
         problem, channels = relaxation.problem, relaxation.channels
         separable = separable_weights(relaxation.numerator)
-        if separable is None or relaxation.form.is_complex or relaxation.form.count != problem.size:
+        if separable is None or relaxation.form.is_complex or not is_plain(problem):
+            return None
+        if relaxation.formulation != Formulation():
             return None
         weights, linear = separable
         if np.any(weights < 0) or np.any(linear[weights == 0]) or relaxation.denominator is not None:

@@ -64,7 +64,7 @@ class Channels:
         rows = np.delete(np.arange(size), used_rows)
         below = Forms(2 * seen.matrix, 2 * seen.error) - above
         owner = coupling.owner[free]
-        equations = residual[rows], rows, _conditions(problem)
+        equations = residual[rows], rows, linear_conditions(problem)
         return cls(seen, above, below, owner, group[owner], radius, unsolved, *equations)
 
     @property
@@ -84,8 +84,8 @@ class Channels:
         return np.concatenate(firsts), np.concatenate(seconds)
 
 
-def _conditions(problem: Problem) -> Forms:
-    parts = [Forms.affine(sp.csr_array((0, problem.size)))]
+def linear_conditions(problem: Problem) -> Forms:
+    """The modes = [Forms.affine(sp.csr_array((0, problem.size)))]
     if problem.normalization is not None:
         parts.append(Forms.affine(sp.csr_array(problem.normalization[None]), -1.0))
     for constraint in problem.constraints:

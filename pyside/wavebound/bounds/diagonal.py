@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from wavebound.bounds.box_problem import BoxProblem
+from wavebound.bounds.box_problem import BoxProblem, is_plain
 from wavebound.bounds.driver import Run, empty_bound, relaxation_for
 from wavebound.bounds.field_norm import FieldNorm
 from wavebound.bounds.ledger import Restriction
@@ -22,11 +22,7 @@ from wavebound.monitor import Monitor
 
 def box_problem(monitor: Monitor) -> BoxProblem | None:
     """The fast form of the diagonal bound, if the monitor's problem has it."""
-    problem, space = monitor.problem, monitor.problem.space
-    is_plain = problem.coupling is None and not problem.is_complex and space.size == problem.size
-    if not is_plain or problem.constraints or problem.normalization is not None:
-        return None
-    if quadratic_objective(problem) is None:
+    if not is_plain(monitor.problem) or quadratic_objective(monitor.problem) is None:
         return None
     return BoxProblem.of(relaxation_for(monitor, Formulation()))
 

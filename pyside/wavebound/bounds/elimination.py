@@ -32,8 +32,11 @@ class Elimination:
     """Which equations were used."""
 
 
-def eliminate(equations: Forms, pivots: Array | None) -> Elimination:
-    """Solve as many `equations = 0` as is safe, each for its unknown in `pivots` if that is well posed."""
+def eliminate(equations: Forms, pivots: Array | None, important: Array) -> Elimination:
+    """Solve as many `equations = 0` as is safe, each for its unknown in `pivots` if that is well posed.
+
+    The `important` unknowns get tighter error bounds, at the price of one more solve each.
+    """
     best = None
     rows = np.arange(len(equations))
     if pivots is not None and rows.size:
@@ -46,7 +49,7 @@ def eliminate(equations: Forms, pivots: Array | None) -> Elimination:
         return Elimination(
             Forms.exact(sp.eye_array(equations.width)), np.arange(equations.width - 1), rows[:0]
         )
-    return best.solve()
+    return best.solve(important)
 
 
 def _choose_pivots(equations: Forms) -> tuple[Array, Array]:
@@ -95,7 +98,7 @@ class _Basis:
                 return cls(equations, rows, pivots, column_scale, factors, least - error_norm)
         return None
 
-    def solve(self) -> Elimination:
+    def solve(self, important: Array) -> Elimination:
         """With residual `R` of the computed solution, the true one is within `|R [1, x]| / least` of it."""
         matrix, error, basic = self.equations.matrix, self.equations.error, self.pivots + 1
         columns = np.setdiff1d(np.arange(self.equations.width), basic)
@@ -109,9 +112,24 @@ class _Basis:
         # Unconnected parts of the equations, such as scenarios, do not disturb each other.
         _, part = sp.csgraph.connected_components(abs(square) + error[:, basic], directed=False)
         members = sp.csr_array((np.ones(part.size), (part, np.arange(part.size))))
-        slack = np.sqrt(members @ residual**2)[part] * (1.01 * self.column_scale / self.least)[:, None]
+        slack = np.sqrt(members @ residual**2)[part] / self.least
+        sharpened = np.flatnonzero(np.isin(self.pivots, important))[: 4 * touched.size]
+        slack[sharpened] = np.minimum(slack[sharpened], self._sharpen(sharpened, residual, slack))
+        slack *= 1.01 * self.column_scale[:, None]
         spread = sp.eye_array(self.equations.width, format="csr")
         place = spread[touched][:, columns]
         solved = Forms(sp.csr_array(solution) @ place, sp.csr_array(slack) @ place)
         both = Forms.stack([Forms.exact(sp.eye_array(columns.size)), solved])
         return Elimination(both[np.argsort(np.append(columns, basic))], columns[1:] - 1, self.rows)
+
+    def _sharpen(self, indices: Array, residual: Array, slack: Array) -> Array:
+        """With `y` nearly row `i` of the inverse of `C`, entry `i` of the error `e` is `y R + (I_i - y C) e`."""
+        scale = sp.diags_array(self.column_scale)
+        square, error = (part[:, self.pivots + 1] @ scale for part in (self.equations.matrix, self.equations.error))
+        units = np.zeros((self.pivots.size, indices.size))
+        units[indices, np.arange(indices.size)] = 1
+        rows = self.factors.solve(units, adjoint=True)
+        roundings = (np.bincount(square.indices).max() + 4) * ROUNDOFF
+        size = np.abs(rows)
+        missed = np.abs(square.conj().T @ rows - units) + (roundings * abs(square) + error).T @ size
+        return size.T @ residual + np.outer(missed.sum(axis=0) + roundings, slack.max(axis=0, initial=0))

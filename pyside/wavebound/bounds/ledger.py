@@ -65,7 +65,15 @@ class Ledger:
     @cached_property
     def form(self) -> NormalForm:
         """The problem to solve."""
-        form = self.relaxation.form.without_objective() if self.feasibility else self.relaxation.form
+        return self._variant(self.relaxation.form)
+
+    @cached_property
+    def real_form(self) -> NormalForm:
+        """The same in real unknowns, sharing the certificate's analysis."""
+        return self._variant(self.relaxation.form.real)
+
+    def _variant(self, form: NormalForm) -> NormalForm:
+        form = form.without_objective() if self.feasibility else form
         if self.restriction is None:
             return form
         return form.restricted(self.restriction.combinations, self.restriction.is_inequality)

@@ -29,6 +29,8 @@ class NormalForm:
     objective: Array
     constraints: Sparse
     is_inequality: Array
+    origin: NormalForm | None = None
+    """The normal form with the same products from which this one was derived. They share their analysis."""
 
     @property
     def size(self) -> int:
@@ -80,11 +82,11 @@ class NormalForm:
     def restricted(self, combinations: Sparse, is_inequality: Array) -> NormalForm:
         """The weaker problem that keeps only the columns of `combinations` as sums of the constraints."""
         constraints = sp.csr_array(combinations.T @ self.constraints)
-        return replace(self, constraints=constraints, is_inequality=is_inequality)
+        return replace(self, constraints=constraints, is_inequality=is_inequality, origin=self)
 
     def without_objective(self) -> NormalForm:
         """The feasibility problem."""
-        return replace(self, objective=np.zeros_like(self.objective))
+        return replace(self, objective=np.zeros_like(self.objective), origin=self)
 
     @cached_property
     def _transposed(self) -> Sparse:
@@ -102,12 +104,14 @@ class NormalForm:
     @cached_property
     def assembly(self) -> Congruence:
         """Maps `weights` to the Lagrangian's matrix `T`, for a real normal form."""
+        if self.origin is not None:
+            return self.origin.assembly
         return Congruence(self.linear[self.left], self.linear[self.right])
 
     @cached_property
     def cholesky(self) -> Cholesky:
         """The analysis of `T`, for a real normal form."""
-        return analyse(self.assembly.pattern)
+        return self.origin.cholesky if self.origin is not None else analyse(self.assembly.pattern)
 
     @property
     def real(self) -> NormalForm:

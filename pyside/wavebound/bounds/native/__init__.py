@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
+import math
+
 from wavebound.bounds.box_problem import BoxProblem
 from wavebound.bounds.ledger import Ledger
-from wavebound.bounds.memory import require_memory
+from wavebound.bounds.memory import memory_limit, require_memory
 from wavebound.bounds.native.dense import dense_cost, solve_dense
 from wavebound.bounds.native.diagonal import solve_box
+from wavebound.bounds.native.low_rank import solve_low_rank
+from wavebound.bounds.native.newton import NewtonSystem
 from wavebound.options import check_choice
 
-__all__ = ["DEFAULT_TOLERANCE", "check_solver", "solve_box", "solve_relaxation"]
+__all__ = ["DEFAULT_TOLERANCE", "check_solver", "newton_system", "solve_box", "solve_relaxation"]
 
 DEFAULT_TOLERANCE = 1e-6
+ROUGH_TOLERANCE = 1e-3
+QUICK_FLOPS = 5e8
+"""Up to this much work in an iteration, the dense method is as fast as any, and it is the more robust."""
+DENSE_ITERATIONS = 25
+AFFORDABLE_FLOPS = 2e12
 
 
 def check_solver(solver: str | None) -> str:
@@ -19,8 +28,43 @@ def check_solver(solver: str | None) -> str:
     return check_choice("auto" if solver is None else solver, ("auto", "dense", "low-rank"), "native solver")
 
 
+def newton_system(ledger: Ledger) -> NewtonSystem:
+    """The low-rank method's Newton system, analysed once for all who share the relaxation."""
+    if ledger.restriction is not None or ledger.feasibility:
+        return NewtonSystem(ledger.real_form)
+    cache = ledger.relaxation.cache
+    if "newton" not in cache:
+        cache["newton"] = NewtonSystem(ledger.real_form)
+    return cache["newton"]
+
+
 def solve_relaxation(ledger: Ledger) -> None:
-    """Solve the SDP by the cheaper method, and by the other if that falls short and is affordable."""
+    """Solve the SDP by the low-rank method while that is the cheaper, then by the dense one if it must."""
+    method = ledger.settings.solver
     flops, size = dense_cost(ledger.form)
+    is_quick = flops <= QUICK_FLOPS or ledger.form.size == 0 or ledger.form.count == 0
+    _start_from_diagonal(ledger, ledger.tolerance if is_quick else ROUGH_TOLERANCE)
+    is_affordable = flops <= AFFORDABLE_FLOPS and size <= memory_limit() / 2
+    if ledger.form.size and (method == "low-rank" or (method == "auto" and not is_quick)):
+        ledger.details["method"] = "low-rank"
+        budget = DENSE_ITERATIONS * flops if method == "auto" and is_affordable else math.inf
+        solve_low_rank(ledger, newton_system(ledger), budget)
+        if ledger.is_done or method == "low-rank" or not is_affordable:
+            return
     require_memory(size, "the dense SDP method")
+    ledger.details["method"] = "dense"
     solve_dense(ledger)
+
+
+def _start_from_diagonal(ledger: Ledger, tolerance: float) -> None:
+    """The diagonal bound's multipliers are feasible for the power bound, and its field is near the answer."""
+    if ledger.columns is not None or ledger.restriction is not None or ledger.feasibility:
+        return
+    if box := BoxProblem.of(ledger.relaxation):
+        wanted, ledger.tolerance = ledger.tolerance, tolerance
+        try:
+            solve_box(box, ledger)
+        finally:
+            # That run measured the distance to the diagonal bound, which says nothing of this one.
+            ledger.tolerance, ledger.claimed = wanted, math.nan
+            ledger.measure(math.inf, 0.0)

@@ -10,7 +10,7 @@ from wavebound.arrays import Array, Sparse
 from wavebound.bounds.memory import require_memory
 from wavebound.bounds.native.dense_operators import multiply
 from wavebound.bounds.normal_form import NormalForm
-from wavebound.linalg.cholesky import Solver, analyse
+from wavebound.linalg.cholesky import Cholesky, Solver, analyse
 from wavebound.linalg.pattern import (
     DENSE_ROW,
     DenseRows,
@@ -43,7 +43,7 @@ class NewtonSystem:
         pattern = Pattern(own.graph + structure_of(sparse).T @ structure_of(sparse) + dense.structure())
         is_same = len(pattern) == len(own)
         self.cholesky = form.cholesky if is_same else analyse(pattern)
-        self._own = np.arange(len(own)) if is_same else pattern.locate(own.rows, own.columns)
+        self._own: Array | slice = slice(None) if is_same else pattern.locate(own.rows, own.columns)
         first, second = entry_pairs(sparse, sparse)
         first, second = first[first >= second], second[first >= second]
         places = pattern.locate(sparse.indices[first], sparse.indices[second])
@@ -65,8 +65,8 @@ class NewtonSystem:
         arrays += 2 * self._wide_rows.size * self._form.size * rank
         return flops, self.cholesky.bytes(rank) + 8 * arrays
 
-    def assemble(self, matrix: Array, values: Array, stiffness: Array) -> Assembled:
-        """The system for `T` on its own pattern, the forms' `values`, and the constraints' `stiffness` d."""
+    def assemble(self, values: Array, stiffness: Array) -> Assembled:
+        """The term `J' diag(stiffness) J` at the forms' `values`."""
         rank, pattern = values.shape[1], self.cholesky.pattern
         require_memory(self.cost(rank)[1], f"the power bound at rank {rank}")
         entries = (self._entries @ values) * np.sqrt(stiffness)[self._row_of_entry, None]
@@ -76,7 +76,6 @@ class NewtonSystem:
             blocks[:, k] = (
                 sp.csr_array((entries[:, k].take(self._first), self._second, self._starts), shape) @ entries
             )
-            blocks[self._own, k, k] += 2 * matrix
         if self._dense_rows.size:
             rows = np.vstack([np.zeros(rank), entries])[self._dense_index].reshape(self._dense_rows.size, -1)
             gram = multiply(np.ascontiguousarray(rows.T), rows).reshape(-1, rank, rows.shape[1] // rank, rank)
@@ -86,21 +85,21 @@ class NewtonSystem:
         for row, constraint in zip(wide, self._wide_rows, strict=True):
             span = slice(*self._jacobian.indptr[constraint : constraint + 2])
             row[self._jacobian.indices[span]] = entries[span]
-        return Assembled(self, blocks, wide)
+        return Assembled(self.cholesky, self._own, blocks, wide)
 
 
 class Assembled:
-    """One Newton matrix, which can be factorised with more and more damping."""
+    """`J' diag(d) J`, to which one `T` after another can be added."""
 
-    def __init__(self, system: NewtonSystem, blocks: Array, wide: Array) -> None:
-        self._cholesky, self._blocks, self._wide = system.cholesky, blocks, wide
-        self._diagonal = blocks[self._cholesky.pattern.diagonal]
+    def __init__(self, cholesky: Cholesky, own: Array | slice, blocks: Array, wide: Array) -> None:
+        self._cholesky, self._own, self._blocks, self._wide = cholesky, own, blocks, wide
+        self._bare = [blocks[own, k, k].copy() for k in range(blocks.shape[1])]
 
-    def factor(self, damping: Array) -> Solver | None:
-        """A solver for the matrix plus `diag(damping)` in every column; None if that is not definite."""
-        identity = np.eye(self._blocks.shape[1])
-        damped = self._diagonal * (1 + 1e-14 * identity) + damping[:, None, None] * identity
-        self._blocks[self._cholesky.pattern.diagonal] = damped
+    def factor(self, first: Array, others: Array) -> Solver | None:
+        """A solver, with the matrix `T` of the `first` column and of the `others`; None if not definite."""
+        for k, bare in enumerate(self._bare):
+            self._blocks[self._own, k, k] = bare + 2 * (others if k else first)
+            self._blocks[self._cholesky.pattern.diagonal, k, k] *= 1 + 1e-14
         solve = self._cholesky.factor(self._blocks)
         if solve is None or self._wide.shape[0] == 0:
             return solve

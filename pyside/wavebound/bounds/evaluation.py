@@ -1,0 +1,44 @@
+"""What given multipliers prove about a problem."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from wavebound.arrays import Array
+from wavebound.bounds.conjugate_dual import ConjugateDual
+from wavebound.bounds.field_norm import FieldNorm
+from wavebound.bounds.relaxation import Relaxation
+from wavebound.errors import VerificationError
+from wavebound.model.problem import Problem
+from wavebound.model.results import Formulation
+from wavebound.options import check_choice
+
+
+def evaluate_bound(
+    problem: Problem, formulation: Formulation, multipliers: Array, *, infeasibility: bool = False
+) -> float:
+    """The certified lower bound on `problem.sense * objective`; infinite for a proof of `infeasibility`."""
+    check_choice(formulation.family, ("power", "physics", "conjugate"), "family of multipliers")
+    check_choice(formulation.cross, ("none", "sparse", "all"), "cross")
+    if formulation.field_norm != math.inf and not FieldNorm(problem).holds(formulation.field_norm):
+        raise VerificationError(f"the limit {formulation.field_norm} on the field's norm cannot be proved")
+    if formulation.family == "conjugate":
+        dual = ConjugateDual(problem)
+        _check_shape(multipliers, dual.count)
+        return dual.certify(multipliers)
+    relaxation = Relaxation(problem, formulation)
+    _check_shape(multipliers, relaxation.form.count)
+    negative = np.flatnonzero(relaxation.form.is_inequality & (multipliers < 0))
+    if negative.size:
+        raise VerificationError(f"multiplier {negative[0]} has the wrong sign: it belongs to an inequality")
+    certificate = relaxation.certifier.certify(multipliers, objective=not infeasibility)
+    if certificate is None:
+        raise VerificationError("the multipliers' matrix T is not positive definite, with a margin for rounding")
+    return math.inf if infeasibility and certificate.value > 0 else certificate.value
+
+
+def _check_shape(multipliers: Array, count: int) -> None:
+    if multipliers.shape != (count,) or np.iscomplexobj(multipliers):
+        raise VerificationError(f"the problem needs {count} real multipliers, got shape {multipliers.shape}")

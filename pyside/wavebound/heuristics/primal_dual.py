@@ -1,0 +1,81 @@
+"""The primal-dual heuristic: the power bound's path, followed with a single column."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from wavebound.arrays import Array
+from wavebound.bounds.driver import Run, empty_bound
+from wavebound.bounds.native import newton_system
+from wavebound.bounds.native.path import Path
+from wavebound.bounds.settings import Settings
+from wavebound.errors import SingularError
+from wavebound.model.parameters import Box
+from wavebound.model.problem import Problem
+from wavebound.model.results import Bound, Formulation
+from wavebound.monitor import Monitor
+from wavebound.physics.simulation import Simulation
+
+MAX_ITERATIONS = 200
+PATIENCE = 3
+"""The penalty tightens after this many steps even if they have not converged."""
+CUT = 0.25
+CENTRED = 0.1
+SETTLED = 1e-4
+"""The run ends when the simulated objective is this near to the path's, relatively."""
+LAST_GAP = 1e-13
+
+
+def primal_dual(problem: Problem, monitor: Monitor, *, start: Bound | None = None, seed: int = 0) -> Array | None:
+    """Optimise the field under the power constraints, and offer the designs that it implies to `monitor`.
+
+    Returns the last positions, which are not rounded even for a Boolean problem.
+    """
+    space = problem.space
+    # This run's multipliers are no bound of a Boolean problem's own kind, so it reports to nobody.
+    silent = Monitor(problem)
+    if space.boolean:
+        silent = Monitor(replace(problem, parameters=Box(space.lower, space.upper, problem.parameters.groups)))
+    elif monitor.problem is problem:
+        silent.shared = monitor.shared
+    formulation = Formulation(cross="sparse" if space.has_groups or problem.coupling else "none")
+    settings = Settings(seed=seed)
+    ledger = Run(silent, empty_bound(silent, "power", formulation, settings), settings).ledger()
+    relaxation, gap = ledger.relaxation, None
+    if relaxation.form.size == 0:
+        return None
+    if start is not None and start.multipliers.size and np.any(start.field):
+        ledger.columns, gap = relaxation.columns(start.field, None), abs(start.value)
+        if start.formulation == formulation and not space.boolean:
+            ledger.multipliers = start.multipliers
+    path = Path(ledger, newton_system(ledger), 1, gap if gap and np.isfinite(gap) else None)
+    first_gap, waited, positions = path.penalty.gap, 0, None
+    for _ in range(MAX_ITERATIONS):
+        monitor.check()
+        moved = path.advance()
+        waited += 1
+        if moved and path.decrement > CENTRED and (waited < PATIENCE or path.decrement > 100 * CENTRED):
+            continue
+        positions = relaxation.positions(path.point.columns)
+        level = float(path.form.objective @ path.point.products)
+        if path.penalty.gap < 1e-2 * first_gap or monitor.is_watched:
+            if _offer(problem, monitor, positions, level) and path.penalty.gap < 10 * SETTLED * abs(level):
+                break
+        if path.penalty.gap < LAST_GAP * first_gap or (space.boolean and path.penalty.gap < SETTLED * first_gap):
+            break
+        path.tighten(CUT)
+        waited = 0
+    return positions
+
+
+def _offer(problem: Problem, monitor: Monitor, positions: Array, level: float) -> bool:
+    """Simulate the nearest allowed design, and say whether it is as good as the path promises."""
+    allowed = np.where(positions < 0, -1.0, 1.0) if problem.space.boolean else positions
+    try:
+        design = Simulation(problem, problem.space.theta(allowed)).design
+    except SingularError:
+        return False
+    monitor.offer_design(design)
+    return design.feasible and problem.sense * design.objective - level <= SETTLED * abs(level)

@@ -1,0 +1,121 @@
+"""Recompute a result's objective and bound from its design and multipliers alone."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from wavebound.arrays import Array, as_numbers
+from wavebound.bounds.evaluation import evaluate_bound
+from wavebound.errors import InputError, SingularError, UnsupportedError, VerificationError
+from wavebound.model.problem import Problem
+from wavebound.model.results import Bound, Design, Result
+from wavebound.physics.simulation import Simulation
+
+AGREEMENT = 1e-10
+"""Two computations of one number may differ by this much, relatively."""
+
+
+def verify(result: Result) -> Result:
+    """Check every design and bound of a result, trusting nothing but the problem.
+
+    Returns
+    -------
+    Result
+        The same result with the recomputed objectives and bounds.
+
+    Raises
+    ------
+    VerificationError
+        If a design is outside its set, a stored objective or field is not what simulation gives, or
+        the multipliers do not prove a stored bound.
+    """
+    if not isinstance(result, Result):
+        raise InputError(f"verify takes a Result, got {type(result).__name__}")
+    if result.design is None and result.bound is None and not result.designs and not result.bounds:
+        raise InputError("there is nothing to verify: the result has no design and no bound")
+    problem = result.problem
+    checked: dict[int, Design | Bound] = {}
+
+    def check(entry: Design | Bound, name: str = "") -> Design | Bound:
+        if id(entry) not in checked:
+            title = type(entry).__name__.lower() + (f" {name!r}" if name else "")
+            try:
+                if entry.fingerprint not in ("", problem.fingerprint):
+                    raise VerificationError("it belongs to another problem: the fingerprints differ")
+                as_numbers(entry.history, "its history")
+                is_design = isinstance(entry, Design)
+                checked[id(entry)] = (_check_design if is_design else _check_bound)(problem, entry)  # type: ignore[operator]
+            except (VerificationError, InputError, SingularError, UnsupportedError) as error:
+                raise VerificationError(f"the {title} is wrong: {error}") from None
+        return checked[id(entry)]
+
+    designs = {name: check(design, name) for name, design in result.designs.items()}
+    bounds = {name: check(bound, name) for name, bound in result.bounds.items()}
+    best = {"design": result.design and check(result.design), "bound": result.bound and check(result.bound)}
+    _check_order(problem, list(checked.values()))
+    return replace(result, designs=designs, bounds=bounds, **best)  # type: ignore[arg-type]
+
+
+def _vector(values: object, length: int, name: str) -> Array:
+    vector = as_numbers(values, name)
+    if vector.shape != (length,):
+        raise VerificationError(f"{name} has shape {vector.shape}, but the problem needs {length} entries")
+    return vector
+
+
+def _check_design(problem: Problem, design: Design) -> Design:
+    theta = _vector(design.theta, problem.space.lower.size, "theta")
+    stored = _vector(design.field, problem.size, "its field")
+    if math.isnan(design.objective) or not math.isfinite(design.residual):
+        raise VerificationError("its objective or residual is NaN")
+    if not problem.space.contains(theta):
+        raise VerificationError(f"theta is outside the problem's {type(problem.parameters).__name__} set")
+    simulation = Simulation(problem, theta)
+    fresh = simulation.design
+    # An ill-conditioned problem fixes its field less closely than its residual.
+    difference = np.linalg.norm(stored - fresh.field) / (np.linalg.norm(fresh.field) or 1.0)
+    reach = np.linalg.norm(abs(simulation.matrix) @ np.abs(fresh.field))
+    is_solution = np.linalg.norm(simulation.matrix @ (stored - fresh.field)) <= 1e-14 * reach
+    if not (difference <= AGREEMENT or (is_solution and difference <= 1e-3)):
+        raise VerificationError(f"its field differs from the simulated one by {difference:.1e}, relatively")
+    if design.objective != fresh.objective:
+        slack = AGREEMENT * abs(fresh.objective) + 2 * abs(problem.objective.value(stored) - fresh.objective)
+        if not abs(design.objective - fresh.objective) <= slack < math.inf:
+            raise VerificationError(
+                f"its objective is stored as {design.objective:.12g}, but simulation gives {fresh.objective:.12g}"
+            )
+    if design.feasible and not fresh.feasible:
+        raise VerificationError(f"its field violates a constraint by {fresh.violation:.1e}, relatively")
+    figures = {name: getattr(fresh, name) for name in ("field", "objective", "residual", "feasible", "violation")}
+    return replace(design, **figures)
+
+
+def _check_bound(problem: Problem, bound: Bound) -> Bound:
+    as_numbers(bound.field, "its field")
+    as_numbers(0 if bound.directions is None else bound.directions, "its directions")
+    multipliers = as_numbers(bound.multipliers, "the array of multipliers")
+    if math.isnan(bound.value):
+        raise VerificationError("its value is NaN")
+    claim = problem.sense * bound.value
+    if (bound.status == "infeasible") != (claim == math.inf):
+        raise VerificationError(f"its status {bound.status!r} does not fit its value {bound.value}")
+    if claim == -math.inf:
+        return bound
+    proved = evaluate_bound(problem, bound.formulation, multipliers, infeasibility=claim == math.inf)
+    if not claim <= proved:
+        raise VerificationError(
+            f"it is stored as {bound.value:.15g}, but its multipliers prove only {problem.sense * proved:.15g}"
+        )
+    return replace(bound, value=problem.sense * proved)
+
+
+def _check_order(problem: Problem, entries: list[Design | Bound]) -> None:
+    """A last defence, which can only fail if a user's conjugate or this package is wrong."""
+    designs = [entry for entry in entries if isinstance(entry, Design) and entry.violation == 0]
+    for bound in (entry for entry in entries if isinstance(entry, Bound)):
+        for design in designs:
+            if problem.sense * (bound.value - design.objective) > 1e-6 * abs(design.objective):
+                raise VerificationError(f"a design at {design.objective:.12g} beats the bound {bound.value:.12g}")
