@@ -85,7 +85,8 @@ class Channels:
 
 
 def linear_conditions(problem: Problem) -> Forms:
-    """The modes = [Forms.affine(sp.csr_array((0, problem.size)))]
+    """The mode's normalisation and the user's linear equations, as forms that must vanish."""
+    parts = [Forms.affine(sp.csr_array((0, problem.size)))]
     if problem.normalization is not None:
         parts.append(Forms.affine(sp.csr_array(problem.normalization[None]), -1.0))
     for constraint in problem.constraints:
