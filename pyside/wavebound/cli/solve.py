@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import os
 import signal
 import tempfile
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -28,6 +30,9 @@ from wavebound.solving import solve
 from wavebound.storage.atomic import check_writable
 from wavebound.storage.checkpoint import Checkpoint
 from wavebound.storage.files import check_destination, save
+
+REPEAT_SECONDS = 3.0
+"""A signal this soon after the last is ignored, so that pressing Ctrl-C twice loses nothing."""
 
 
 @click.command("solve")
@@ -115,11 +120,12 @@ def _starting_point(stored: Result | None, name: str | None, output: str) -> Res
 @contextmanager
 def _stop_on_signals() -> Iterator[threading.Event]:
     """Make SIGTERM and a hang-up act as Ctrl-C. Once the event is set, no signal cuts the save short."""
-    finish, previous = threading.Event(), {}
+    finish, previous, last = threading.Event(), {}, -math.inf
 
     def stop(*_: object) -> None:
-        if not finish.is_set():
-            finish.set()  # a scheduler may send the signal twice
+        nonlocal last
+        if not finish.is_set() and time.monotonic() > last + REPEAT_SECONDS:
+            last = time.monotonic()
             raise KeyboardInterrupt
 
     if threading.current_thread() is threading.main_thread():
