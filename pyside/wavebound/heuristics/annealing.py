@@ -45,5 +45,5 @@ def run(search: Search, *, iterations: int | None = None, temperature: float = 1
         search.merit.stiffen()
     walker = Walker(search, search.initial())
     anneal(walker, moves, temperature)
-    walk(search, walker.position, lambda cooled: greedy.descend(cooled, 1))
+    walk(search, walker.best[1], lambda cooled: greedy.descend(cooled, 1))
     return "iteration_limit"

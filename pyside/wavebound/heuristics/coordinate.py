@@ -49,4 +49,4 @@ def run(search: Search, *, iterations: int = 20, tolerance: float = 1e-6) -> str
     """Sweep from the start, at most `iterations` times. With only two values to try, this is `greedy`."""
     if search.space.boolean:
         return greedy.run(search, iterations=iterations)
-    return walk(search, search.initial(), partial(descend, iterations=iterations, tolerance=tolerance))
+    return walk(search, search.initial(), partial(descend, iterations=iterations, tolerance=tolerance))[1]

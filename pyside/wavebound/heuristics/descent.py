@@ -32,7 +32,7 @@ class Finished(Exception):
 
 
 class Tracker:
-    """The merit plus `price * mean(1 - x^2)`, scaled so that a unit step along the first gradient is modest."""
+    """The merit plus `price * mean(1 - x^2)`, scaled so that the first gradient is a modest step."""
 
     def __init__(self, descent: Descent, position: Array, price: float, iterations: int) -> None:
         self._descent, self._price, self._iterations = descent, price, iterations

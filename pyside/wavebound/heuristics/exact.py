@@ -20,7 +20,7 @@ from wavebound.model.problem import Problem
 
 POSITION_LIMIT = 128
 ENUMERATION_LIMIT = 16
-AGREEMENT = 1e-5
+AGREEMENT = 1e-4
 """How far the simulated objective may lie from SCIP's bound, beyond `tolerance`, and still be optimal."""
 
 
@@ -69,15 +69,15 @@ class Watcher(pyscipopt.Eventhdlr):  # type: ignore[misc]
             self.model.interruptSolve()
 
 
-def run(search: Search, *, tolerance: float = 1e-6) -> str:
-    """Branch until the relative gap is within `tolerance`. The gap is the solver's claim, not a certificate."""
+def run(search: Search, *, iterations: int = 100_000, tolerance: float = 1e-5) -> str:
+    """Branch until the relative gap is within `tolerance`, on at most `iterations` nodes."""
     problem = search.problem
-    # Nothing limits the field in advance, so branching proves little about an objective that is not convex.
+    # The field may have no limit, and then branching proves little about an objective that is not convex.
     if _enumerable(problem) and not _convex(problem):
         return _enumerate(search)
     descent = Descent(search, lbfgsb.minimise, 200)
     descent.run(search.initial())
-    status = _branch(search, descent, tolerance)
+    status = _branch(search, descent, iterations, tolerance)
     return _enumerate(search) if status != "optimal" and _enumerable(problem) else status
 
 
@@ -90,13 +90,14 @@ def _enumerate(search: Search) -> str:
     return "optimal"
 
 
-def _branch(search: Search, descent: Descent, tolerance: float) -> str:
+def _branch(search: Search, descent: Descent, iterations: int, tolerance: float) -> str:
     program = IntegerProgram(AlgebraicForm(search), search.best)
     model, sense = program.model, search.problem.sense
     known = search.offer(search.best)
     if known is not None and known.feasible:
         program.limit_objective(sense * known.objective)
     model.setParams({"limits/gap": tolerance, "limits/absgap": 1e-9, "misc/catchctrlc": False})
+    model.setParam("limits/totalnodes", iterations)
     model.setParam("randomization/randomseedshift", search.seed % 2**31)
     if math.isfinite(search.monitor.remaining):
         model.setParam("limits/time", min(search.monitor.remaining, 1e20))
@@ -116,6 +117,8 @@ def _branch(search: Search, descent: Descent, tolerance: float) -> str:
         gap = _report(search, program)
     if model.getStatus() == "infeasible" and not (known and known.feasible):
         return "infeasible"
+    if model.getStatus() == "totalnodelimit":
+        return "iteration_limit"
     finished = model.getStatus() in ("optimal", "gaplimit")
     return "optimal" if finished and abs(gap) <= tolerance + AGREEMENT else "inaccurate"
 
@@ -125,6 +128,6 @@ def _report(search: Search, program: IntegerProgram) -> float:
     design, bound, sense = search.offer(search.best), program.bound(), search.problem.sense
     gap = math.inf
     if design is not None and design.feasible and math.isfinite(bound):
-        gap = (sense * design.objective - bound) / max(abs(bound), 1e-2 * program.weight)
+        gap = (sense * design.objective - bound) / max(abs(bound), 0.1 * program.weight)
     search.details.update(solver="scip", solver_bound=sense * bound, solver_gap=gap)
     return gap

@@ -23,7 +23,7 @@ def descend(walker: Walker, iterations: int) -> str:
 
 def improve(search: Search, position: Array, iterations: int = 50) -> str:
     """Sweep from `position`."""
-    return walk(search, position, partial(descend, iterations=iterations))
+    return walk(search, position, partial(descend, iterations=iterations))[1]
 
 
 def run(search: Search, *, iterations: int = 50) -> str:

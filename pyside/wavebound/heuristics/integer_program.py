@@ -11,8 +11,11 @@ import pyscipopt
 from wavebound.arrays import Array, Sparse
 from wavebound.errors import SingularError
 from wavebound.heuristics.algebraic import AlgebraicForm
+from wavebound.heuristics.field_limits import field_limits
 from wavebound.model.objective import QuadraticParts
 from wavebound.physics.simulation import Simulation
+
+USEFUL_WIDTH = 1e6
 
 
 def _combine(rows: Sparse, variables: list[Any]) -> list[Any]:
@@ -28,7 +31,7 @@ def _row_sizes(*matrices: Sparse) -> list[float]:
 
 
 class IntegerProgram:
-    """Each channel carries `p = x w`, where `w = right @ z - offset`. No limit on the field is assumed.
+    """Each channel carries `p = x w`, where `w = right @ z - offset`. No limit is guessed.
 
     A Boolean `x` picks `p = w` or `p = -w` by indicator constraints. A continuous `x` with one real channel
     is eliminated: `|p| <= |w|`, with a branch on the sign of `w`. Any other is a product that SCIP branches
@@ -38,7 +41,6 @@ class IntegerProgram:
     def __init__(self, form: AlgebraicForm, position: Array) -> None:
         self.model = pyscipopt.Model()
         self.model.hideOutput()
-        self.model.setParam("numerics/feastol", 1e-8)
         self._boolean, problem = form.problem.space.boolean, form.problem
         try:
             field = Simulation(problem, problem.space.theta(position)).field
@@ -64,6 +66,11 @@ class IntegerProgram:
             for index in range(position.size)
         ]
         left = (form.left * scales).tocsr()
+        if limits := field_limits(form):
+            for variables, (centres, radii), size in zip(
+                (self._field, drives, carried), limits, (unit, unit * scales, unit * scales), strict=True
+            ):
+                self._confine(variables, (centres - radii) / size, (centres + radii) / size)
         rows = zip(_combine(form.matrix, self._field), _combine(left, carried), strict=True)
         self._equate([first + second for first, second in rows], form.source, _row_sizes(form.matrix, left))
         for matrix, values in form.equations:
@@ -81,6 +88,12 @@ class IntegerProgram:
         if value is not None:
             self.model.addCons(variable == value)
         return variable
+
+    def _confine(self, variables: list[Any], lower: Array, upper: Array) -> None:
+        for variable, low, high in zip(variables, lower.tolist(), upper.tolist(), strict=True):
+            if high - low < USEFUL_WIDTH:
+                self.model.chgVarLb(variable, low - 1e-5)
+                self.model.chgVarUb(variable, high + 1e-5)
 
     def _equate(self, rows: list[Any], values: Array, sizes: list[float]) -> None:
         for row, value, size in zip(rows, (values / self._unit).tolist(), sizes, strict=True):

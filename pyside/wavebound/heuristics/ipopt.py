@@ -39,29 +39,45 @@ def _times(matrix: Sparse, vector: Any) -> Any:
     return casadi.densify(casadi.mtimes(casadi.DM(columns), vector))
 
 
+def _unit(size: Any) -> Any:
+    """IPOPT's tolerances are absolute. It gets sizes near 1 as they are, and others in units of their own."""
+    size = np.abs(size)
+    return np.where((size > 0) & ((size < 1e-3) | (size > 1e3)), size, 1.0)[()]
+
+
 class Program:
     """Collects variables and constraints. The positions come first."""
 
-    def __init__(self, form: AlgebraicForm, position: Array, field: Array) -> None:
-        self._first_field = field
+    def __init__(self, form: AlgebraicForm, position: Array, field: Array, typical: Array) -> None:
+        self._first_field, self._unit = field, _unit(np.abs(typical).max())
         self.variables: list[Any] = []
         self.start: list[Array] = []
         self.equations: list[Any] = []
-        x, self._field = self._variable(position), self._variable(field)
+        x, self._field = self._variable(position, 1.0), self._variable(field, self._unit)
         z, pick = self._field, sp.eye_array(position.size, format="csr")[form.owner]
         switched = _times(pick, x) * (_times(form.right, z) - form.offset)
-        self.equations.append(_times(form.matrix, z) + _times(form.left, switched) - form.source)
-        self.equations += [_times(rows, z) - values for rows, values in form.equations]
-        self.inequalities = [self._quadratic(parts) - limit for parts, limit in form.inequalities]
+        physics = _times(form.matrix, z) + _times(form.left, switched) - form.source
+        self.equations.append(physics / self._row_units(abs(form.matrix) + abs(form.left) @ abs(form.right)))
+        self.equations += [
+            (_times(rows, z) - values) / self._row_units(rows) for rows, values in form.equations
+        ]
+        self.inequalities = [
+            (self._quadratic(parts) - limit) / _unit(limit) for parts, limit in form.inequalities
+        ]
         self.objective = casadi.MX(0)
         for numerator, denominator in form.fractions():
             divisor = 1.0 if denominator is None else self._quadratic(denominator)
             self.objective += self._quadratic(numerator) / divisor
+        sizes = [abs(form.problem.objective.value(each)) for each in (typical, 0 * typical)]
+        self.objective /= _unit(np.nanmax([*sizes, 0.0]))
 
-    def _variable(self, start: Array) -> Any:
+    def _row_units(self, rows: Sparse) -> Array:
+        return _unit(abs(rows).sum(axis=1)) * self._unit
+
+    def _variable(self, start: Array, unit: Any) -> Any:
         self.variables.append(casadi.MX.sym(f"v{len(self.variables)}", start.size))
-        self.start.append(start)
-        return self.variables[-1]
+        self.start.append(start / unit)
+        return self.variables[-1] * unit
 
     def _quadratic(self, parts: QuadraticParts) -> Any:
         z = self._field
@@ -71,8 +87,11 @@ class Program:
             if chosen.size:
                 misfit = _times(parts.rows[chosen], z) - parts.targets[chosen]
                 if wide[chosen[0]]:
-                    own = self._variable(parts.rows[chosen] @ self._first_field - parts.targets[chosen])
-                    self.equations.append(misfit - own)
+                    units = self._row_units(parts.rows[chosen])
+                    own = self._variable(
+                        parts.rows[chosen] @ self._first_field - parts.targets[chosen], units
+                    )
+                    self.equations.append((misfit - own) / units)
                     misfit = own
                 value += casadi.dot(casadi.DM(parts.weights[chosen]), misfit**2)
         return value
@@ -99,23 +118,28 @@ class Watcher(casadi.Callback):  # type: ignore[misc]
         return [int(self._relay.error is not None)]
 
 
-def _first_field(search: Search, form: AlgebraicForm, position: Array) -> Array:
+def _first_field(search: Search, form: AlgebraicForm, simulated: Array) -> Array:
     """A bound's field, or the start's. Without either it is zero, unless a ratio would be undefined there."""
     problem = form.problem
     if search.start is None and search.bound and problem.size == search.problem.size:
         return form.vector(search.bound.field)
     if search.start is None and not search.bound and problem.objective.quadratic(problem.size) is not None:
         return np.zeros(form.size)
+    return form.vector(simulated)
+
+
+def _typical_field(search: Search, problem: Problem, position: Array) -> Array:
     try:
-        return form.vector(Simulation(problem, problem.space.theta(position)).field)
+        return Simulation(problem, problem.space.theta(position)).field
     except SingularError:
-        return search.rng.standard_normal(form.size)
+        return search.rng.standard_normal(problem.size)
 
 
 def run(search: Search, *, iterations: int = 3000, tolerance: float = 1e-8) -> str:
     """Solve the nonlinear program over the whole box."""
     form, position = AlgebraicForm(search), search.initial()
-    program = Program(form, position, _first_field(search, form, position))
+    typical = _typical_field(search, form.problem, position)
+    program = Program(form, position, _first_field(search, form, typical), typical)
     start, constraints = (
         np.concatenate(program.start),
         casadi.vertcat(*program.equations, *program.inequalities),

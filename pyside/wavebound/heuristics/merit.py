@@ -54,7 +54,7 @@ class Merit:
         self.penalty = STIFF_PENALTY
 
     def calibrate(self, fields: list[Array]) -> None:
-        """Measure the objective and each constraint by how much it varies over the fields of nearby designs."""
+        """Measure the objective and each constraint by how much it varies among nearby designs."""
         equations, inequalities = zip(*map(self.misfits, fields), strict=True)
         self._units = self._units[0] * _spread(equations), self._units[1] * _spread(inequalities)
         values = [value for field in fields if math.isfinite(value := self.problem.objective.value(field))]

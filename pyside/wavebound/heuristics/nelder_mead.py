@@ -27,22 +27,20 @@ def check(problem: Problem) -> None:
 
 def run(search: Search, *, iterations: int | None = None, tolerance: float = 1e-6) -> str:
     """Make at most `iterations` simulations, until the simplex is smaller than `tolerance`."""
-    start = search.initial()
     search.merit.stiffen()
-    simplex = np.vstack([start, start + np.diag(np.where(start > 0, -FIRST_EDGE, FIRST_EDGE))])
-    options = {
-        "initial_simplex": simplex,
-        "adaptive": search.size > 2,
-        "maxfev": iterations or 2000 + 4 * search.size,
-        "xatol": tolerance,
-        "fatol": np.inf,
-    }
-    result = scipy.optimize.minimize(
-        lambda position: min(search.evaluate(position), WALL),
-        start,
-        method="Nelder-Mead",
-        bounds=scipy.optimize.Bounds(-1, 1),
-        options=options,
-    )
-    restore(search, result.x)
-    return "converged" if result.success else "iteration_limit"
+    position, value, left = search.initial(), WALL, iterations or 2000 + 4 * search.size
+    # A simplex that is pressed flat against the limits never recovers, so start anew for as long as it helps.
+    while True:
+        simplex = np.vstack([position, position + np.diag(np.where(position > 0, -FIRST_EDGE, FIRST_EDGE))])
+        options = {"adaptive": search.size > 2, "maxfev": left, "xatol": tolerance, "fatol": np.inf}
+        result = scipy.optimize.minimize(
+            lambda vertex: min(search.evaluate(vertex), WALL),
+            position,
+            method="Nelder-Mead",
+            bounds=scipy.optimize.Bounds(-1, 1),
+            options=options | {"initial_simplex": simplex},
+        )
+        position, value, gain, left = result.x, result.fun, value - result.fun, left - result.nfev
+        if left <= 0 or gain <= tolerance * abs(value):
+            restore(search, position)
+            return "converged" if left > 0 else "iteration_limit"

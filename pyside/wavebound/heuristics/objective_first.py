@@ -110,7 +110,7 @@ class Penalised:
 
 
 def tighten(search: Search, field: Array | None, iterations: int) -> Array:
-    """Follow the penalised problem from `field`, or from the target, and return the best positions on the way."""
+    """Follow the penalised problem from `field`, or from the target, and return the best positions seen."""
     penalised = Penalised(search)
     field = penalised.target if field is None else field if search.problem.is_complex else field.real
     position = search.fit.position(field)

@@ -25,7 +25,7 @@ Restrict = Callable[[Sparse], tuple[Sparse, Array]]
 """Turns rows that act on the old field into rows that act on the new one, and a constant."""
 
 FILL_LIMIT = 4
-"""The background is eliminated only if its dense blocks hold at most this many times the operator's entries."""
+"""The background stays if eliminating it would create more than this many times the operator's entries."""
 SOLVE_LIMIT = 400
 
 

@@ -12,9 +12,11 @@ from wavebound.bounds.settings import Settings
 from wavebound.errors import UnsupportedError
 from wavebound.heuristics import greedy
 from wavebound.heuristics.search import Search
+from wavebound.heuristics.starts import has_field
 from wavebound.model.objective import Ratio
 from wavebound.model.problem import Problem
 from wavebound.model.results import Bound
+from wavebound.monitor import Monitor
 
 BOUND_TOLERANCE = 1e-3
 BOUND_SHARE = 0.7
@@ -59,6 +61,8 @@ def run(search: Search, *, samples: int = 100) -> str:
 
 
 def _new_bound(search: Search) -> Bound | None:
-    with search.monitor.stage("power bound", BOUND_SHARE):
-        run_power(search.monitor, Settings(tolerance=BOUND_TOLERANCE, seed=search.seed))
-    return search.bound
+    """A rough power bound, kept from the monitor, whose bound may have to come from another back end."""
+    own = Monitor(search.problem, callback=lambda _: search.monitor.check(), progress=False)
+    with search.monitor.stage("relaxation", BOUND_SHARE):
+        run_power(own, Settings(tolerance=BOUND_TOLERANCE, seed=search.seed))
+    return own.bound if has_field(search.problem, own.bound) else None

@@ -41,6 +41,8 @@ class Search:
         The positions to start from, or None if nobody gave a design.
     best
         The best allowed position so far.
+    work
+        The number of simulations of the working problem so far.
     details
         Figures for `Design.details`.
     """
@@ -58,12 +60,17 @@ class Search:
         self._rank: tuple[bool, float] = WORST
         self._simulated = self.best, self._rank
         self._relaxed: tuple[float, Array | None] = math.inf, None
-        self._next_report, self._solve_seconds, self._solves = 0.0, 0.0, 0
+        self._next_report, self._solve_seconds, self.work = 0.0, 0.0, 0
 
     @property
     def bound(self) -> Bound | None:
         """A bound with a field to start from: the user's, or else the monitor's."""
         return next((b for b in (self._bound, self.monitor.bound) if has_field(self.problem, b)), None)
+
+    @property
+    def feasible(self) -> bool:
+        """Whether `best` meets the hard constraints."""
+        return not self._rank[0]
 
     @cached_property
     def working(self) -> Problem:
@@ -104,14 +111,14 @@ class Search:
         except SingularError:
             return None
         finally:
-            self._solves += 1
+            self.work += 1
             self._solve_seconds += time.monotonic() - started
 
     def gradient_seconds(self) -> float:
         """About how long a gradient takes, for planning within a time limit."""
-        if not self._solves:
+        if not self.work:
             self.solve(self.best)
-        return 1.5 * self._solve_seconds / self._solves + 1e-4
+        return 1.5 * self._solve_seconds / self.work + 1e-4
 
     def evaluate(self, position: Array, *, keep: bool = True) -> float:
         """The merit at `position`; infinite if the physics is singular. May raise `Stop`.

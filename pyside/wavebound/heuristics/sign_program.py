@@ -15,11 +15,11 @@ ITERATIONS = 80
 TO_BOUNDARY = 0.995
 GAP = 1e-7
 WARM_GAP = 1e-4
-"""The next solve starts from the first iterate with this relative gap, which is still far from the boundary."""
+"""The next solve starts from the first iterate with this relative gap, far from the boundary."""
 
 
 class SignProgram:
-    """Minimise `z' P z / 2 + q' z` subject to `|Y z - b| <= signs * reach * z`, for one `signs` after another.
+    """Minimise `z' P z / 2 + q' z` subject to `|Y z - b| <= signs * reach * z`, for many `signs`.
 
     With `F = [Y - reach; Y + reach]` the constraints are `[signs; -signs] * (F z - [b; b]) <= 0`, so every
     Newton matrix is `P + F' D F`, on one pattern. Where the field vanishes they leave no interior, so they

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from wavebound.arrays import Array
 from wavebound.errors import UnsupportedError
 from wavebound.heuristics import greedy
 from wavebound.heuristics.flips import RANK_LIMIT, FlipTable
@@ -56,6 +57,11 @@ def descend(walker: Walker, patience: int, iterations: int) -> str:
     return "iteration_limit"
 
 
+def improve(search: Search, position: Array, patience: int, iterations: int) -> tuple[Array, str]:
+    """Search from `position`, and return the best position of this walk with the status."""
+    return walk(search, position, partial(descend, patience=patience, iterations=iterations))
+
+
 def run(search: Search, *, iterations: int = 20000, patience: int = 500) -> str:
     """Make at most `iterations` flips from the start, and stop after `patience` without a better design."""
-    return walk(search, search.initial(), partial(descend, patience=patience, iterations=iterations))
+    return improve(search, search.initial(), patience, iterations)[1]

@@ -40,6 +40,8 @@ class Walker:
             raise SingularError("the physics is singular at every design that was tried")
         self.position = start.copy()
         self.updates = LowRankUpdates(simulation)
+        self.best = self.value, self.position, simulation.field
+        """The least merit on this walk, with its position and field."""
         space, channels = search.working.space, search.working.channels
         order = np.argsort(space.group, kind="stable")
         self._members = np.split(space.free[order], np.flatnonzero(np.diff(space.group[order])) + 1)
@@ -49,7 +51,7 @@ class Walker:
         self._response: tuple[int, Response] | None = None
 
     def propose(self, index: int, target: float) -> Move:
-        """Find the merit with one position changed. More targets for the same position need no more solves."""
+        """Find the merit with one position changed. More targets for it need no more solves."""
         search = self.search
         moved = self.position.copy()
         moved[index] = target
@@ -89,6 +91,8 @@ class Walker:
         else:
             return False
         self.position, self.value, self._response = moved, move.value, None
+        if self.value < self.best[0]:
+            self.best = self.value, moved, self.updates.field
         return True
 
     def improve(self, move: Move) -> bool:
@@ -97,19 +101,13 @@ class Walker:
         return move.value < self.value - margin and self.accept(move)
 
 
-def walk(search: Search, position: Array, descend: Callable[[Walker], str]) -> str:
-    """Run `descend` from `position`; under constraints, again and again with a tighter merit."""
-    walker = Walker(search, position)
-    status = descend(walker)
-    if not search.working.constraints:
-        return status
+def walk(search: Search, position: Array, descend: Callable[[Walker], str]) -> tuple[Array, str]:
+    """Run `descend`, with a tighter merit while constraints are violated. Returns its best, and status."""
     for _ in range(ROUNDS):
-        field = walker.updates.field
-        if not search.merit.judge(field)[1][0]:
-            break
-        search.merit.tighten(field)
-        walker.value = search.merit.judge(field)[0]
+        walker = Walker(search, position)
         status = descend(walker)
-    if not search.space.boolean:
-        restore(search, walker.position)
-    return status
+        _, position, field = walker.best
+        if not (search.working.constraints and search.merit.judge(field)[1][0]):
+            return position, status
+        search.merit.tighten(field)
+    return restore(search, position), status

@@ -1,0 +1,1 @@
+"""The tables and field figures of Angeris, Vučković and Boyd, computed afresh."""
