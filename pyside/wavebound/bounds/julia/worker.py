@@ -1,0 +1,202 @@
+"""One Julia process for all runs, started on first use.
+
+Julia holds the interpreter's lock, defers Ctrl-C and takes its host down when it crashes, so it is kept
+in a plain subprocess. That needs no `__main__` guard, and daemonic processes may start one too.
+"""
+
+from __future__ import annotations
+
+import atexit
+import itertools
+import logging
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self
+
+from wavebound.bounds.julia import installation
+from wavebound.bounds.julia.installation import Installation
+from wavebound.errors import BackendError
+
+logger = logging.getLogger("wavebound")
+POLL_SECONDS = 0.2
+QUIET_START = 20.0
+"""Seconds to wait for Julia before saying why."""
+GRACE_SECONDS = 10.0
+"""How long Julia may go on with a round that nobody waits for, before its process is ended."""
+LONGEST_MESSAGE = 1200
+
+
+class Worker:
+    """The process, and a thread that passes it one request at a time."""
+
+    def __init__(self, julia: Installation) -> None:
+        self.julia = julia
+        self.sessions: set[int] = set()
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115  (it lives as long as the process)
+        # In a group of its own, so that Ctrl-C reaches only this process.
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", Path(__file__).with_name("server.py"), installation.package_directory()],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            env=julia.environment(),
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        self._requests: queue.SimpleQueue[tuple[Future[Any], str, tuple[Any, ...]]] = queue.SimpleQueue()
+        threading.Thread(target=self._serve, name="wavebound-julia", daemon=True).start()
+        self._started = self.submit("versions")
+
+    def submit(self, name: str, *arguments: Any) -> Future[Any]:
+        """Queue a call of `server.Bridge`."""
+        future: Future[Any] = Future()
+        self._requests.put((future, name, arguments))
+        return future
+
+    def result(self, future: Future[Any], check: Callable[[], None]) -> Any:
+        """Wait for a call, while `check` may raise to stop waiting."""
+        while not wait([future], POLL_SECONDS).done:
+            check()
+            if self.process.poll() is not None and not wait([future], 1.0).done:
+                raise self._crash()
+        return future.result()
+
+    def versions(self, check: Callable[[], None]) -> dict[str, str]:
+        """Wait until Julia has loaded the package."""
+        deadline = time.monotonic() + QUIET_START
+
+        def check_and_explain() -> None:
+            nonlocal deadline
+            check()
+            if time.monotonic() > deadline:
+                logger.warning("Julia is compiling WaveBound.jl. That takes a few minutes, once.")
+                deadline = float("inf")
+
+        try:
+            return dict(self.result(self._started, check_and_explain))
+        except BackendError as error:
+            self.stop()
+            raise BackendError(
+                f"{self.julia} cannot load WaveBound.jl. {installation.REMEDY} {error}"
+            ) from None
+
+    def _serve(self) -> None:
+        assert self.process.stdin and self.process.stdout  # noqa: PT018
+        while True:
+            future, *request = self._requests.get()
+            if not future.set_running_or_notify_cancel():
+                continue
+            try:
+                pickle.dump(request, self.process.stdin)
+                self.process.stdin.flush()
+                succeeded, value = pickle.load(self.process.stdout)
+            except Exception:
+                self.stop()
+                future.set_exception(self._crash())
+                for stream in (self.process.stdin, self.process.stdout):
+                    with suppress(OSError):
+                        stream.close()
+                return
+            if succeeded:
+                future.set_result(value)
+            else:
+                future.set_exception(BackendError(f"Julia failed: {value[:LONGEST_MESSAGE]}{self._output()}"))
+
+    def _crash(self) -> BackendError:
+        return BackendError(f"Julia's process ended with status {self.process.wait()}{self._output()}")
+
+    def _output(self) -> str:
+        """The start of what Julia printed since the last error. The cause comes before the backtrace."""
+        self._log.seek(0)
+        text = self._log.read(LONGEST_MESSAGE).decode(errors="replace").partition("Stacktrace:")[0].strip()
+        self._log.seek(0)
+        self._log.truncate()
+        return f". It printed: {text}" if text else ""
+
+    def stop(self) -> None:
+        """End the process."""
+        installation.end_process(self.process)
+
+
+_lock = threading.Lock()
+_worker: Worker | None = None
+_keys = itertools.count()
+
+
+def shared_worker(check: Callable[[], None] = lambda: None) -> Worker:
+    """The running worker, or a new one. If there is no Julia yet, it is set up first."""
+    global _worker
+    while not _lock.acquire(timeout=POLL_SECONDS):
+        check()
+    try:
+        if _worker is None or _worker.process.poll() is not None:
+            _worker = Worker(installation.find() or installation.install(check))
+        return _worker
+    finally:
+        _lock.release()
+
+
+@atexit.register
+def _stop_shared() -> None:
+    if _worker is not None:
+        _worker.stop()
+
+
+def _forget_shared() -> None:
+    """A forked child must neither talk to its parent's Julia nor keep it alive."""
+    global _lock, _worker
+    if _worker is not None:
+        with open(os.devnull, "r+b") as nothing:
+            for stream in (_worker.process.stdin, _worker.process.stdout):
+                if stream is not None and not stream.closed:
+                    os.dup2(nothing.fileno(), stream.fileno(), inheritable=False)
+    _lock, _worker = threading.Lock(), None
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_shared)
+
+
+class Session:
+    """One program that Julia holds between rounds. `check` is called while waiting, and may raise."""
+
+    def __init__(self, check: Callable[[], None], worker: Worker | None = None) -> None:
+        self._worker, self._check, self._key = worker or shared_worker(check), check, next(_keys)
+        self.versions = self._worker.versions(check)
+        self.package = self.versions.pop("package")
+        self._latest: Future[Any] | None = None
+
+    def __enter__(self) -> Self:
+        self._worker.sessions.add(self._key)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        worker, latest = self._worker, self._latest
+        worker.sessions.discard(self._key)
+        worker.submit("close", self._key)
+        if latest is not None and not latest.done() and not latest.cancel():
+            timer = threading.Timer(GRACE_SECONDS, lambda: latest.done() or worker.sessions or worker.stop())
+            timer.daemon = True
+            timer.start()
+
+    def _call(self, name: str, *arguments: Any) -> Any:
+        self._latest = self._worker.submit(name, self._key, *arguments)
+        return self._worker.result(self._latest, self._check)
+
+    def open(self, function: str, arguments: list[Any]) -> None:
+        """Build the program with one of the functions in `bridge.jl`."""
+        self._call("open", function, arguments)
+
+    def advance(self, seconds: float) -> dict[str, Any]:
+        """Run one round."""
+        return self._call("advance", float(seconds))
