@@ -102,7 +102,7 @@ def test_names_stay_text_in_csv(run):
     assert float(first["theta"]) == result.design.theta[0]
     for text in ["+1", "-1", " =1", "\tx", "007", "1-2", "TRUE", "\uff1d1"]:
         assert csv_text(text) == f"'{text}"
-    assert csv_text("run-1") == "run-1"
+    assert (csv_text("run-1"), csv_text("a;=1")) == ("run-1", "a;'=1")
 
 
 def test_export_refuses_what_it_cannot_write(run):

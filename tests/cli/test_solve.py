@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -124,7 +125,7 @@ def test_an_edited_file_fails_the_check_and_a_damaged_one_is_bad_input(run, resu
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+@pytest.mark.parametrize("name", ["SIGINT", pytest.param("SIGTERM", marks=pytest.mark.slow), "SIGKILL"])
 def test_a_stopped_solve_leaves_a_true_result_to_resume(run, name):
     line = "solve paper-2d --size 71 -o a.h5 --json"
     command = [sys.executable, "-m", "wavebound", *line.split(), "--checkpoint-every", "0"]
@@ -142,3 +143,18 @@ def test_a_stopped_solve_leaves_a_true_result_to_resume(run, name):
         assert json.loads(output)["gap"] == wb.load("a.h5").gap
     resumed = run(f"{line} --resume --time-limit 0")
     assert resumed["gap"] <= stopped.gap * (1 + 1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="needs setsid")
+def test_progress_shows_on_a_terminal_and_closing_it_saves_the_result(run):
+    terminal, inside = os.openpty()
+    command = ["setsid", "--ctty", sys.executable, "-m", "wavebound", "solve", "paper-2d", "--size", "101"]
+    streams = dict.fromkeys(("stdin", "stdout", "stderr"), inside)
+    with subprocess.Popen([*command, "-o", "a.h5"], env=os.environ | {"TERM": "xterm"}, **streams):
+        os.close(inside)
+        shown = b""
+        while not re.search(rb"design .* bound -?\d", shown):
+            shown += os.read(terminal, 1000)
+        os.close(terminal)
+    assert wb.load("a.h5").status == "interrupted"

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 
+import h5py
 import numpy as np
 import scipy.sparse as sp
 
@@ -124,3 +125,27 @@ def assert_equal(actual, expected):
         assert_equal(actual.toarray(), expected.toarray())
     else:
         np.testing.assert_array_equal(actual, expected, strict=True)
+
+
+def unseal(file):
+    """Remove every checksum, as a program that edits the file may."""
+    groups = []
+    file.visititems(lambda _, item: groups.append(item))
+    for group in groups:
+        if "checksums" in group.attrs:
+            del group.attrs["checksums"]
+    del file["problem"].attrs["fingerprint"]
+
+
+def members(path):
+    """Every attribute and dataset of the problem and the entries, as (group, name)."""
+    found = []
+    with h5py.File(path) as file:
+        file.visititems(
+            lambda name, item: found.extend(
+                [(name, key) for key in item.attrs if key != "checksums"]
+                if isinstance(item, h5py.Group)
+                else [tuple(name.rsplit("/", 1))]
+            )
+        )
+    return found

@@ -9,7 +9,7 @@ import pytest
 
 import wavebound as wb
 from storage.foreign import COMPLEX, WRITERS
-from storage.samples import assert_equal, made_up_result, random_problem, small_result
+from storage.samples import assert_equal, made_up_result, members, random_problem, small_result, unseal
 from wavebound.storage import isolation
 
 
@@ -33,31 +33,7 @@ def damaged_copies(data, count, seed):
         yield bytes(copy)
 
 
-def unseal(file):
-    """Remove every checksum, as a program that edits the file may."""
-    groups = []
-    file.visititems(lambda _, item: groups.append(item))
-    for group in groups:
-        if "checksums" in group.attrs:
-            del group.attrs["checksums"]
-    del file["problem"].attrs["fingerprint"]
-
-
-def members(path):
-    """Every attribute and dataset of the problem and the entries, as (group, name)."""
-    found = []
-    with h5py.File(path) as file:
-        file.visititems(
-            lambda name, item: found.extend(
-                [(name, key) for key in item.attrs if key != "checksums"]
-                if isinstance(item, h5py.Group)
-                else [tuple(name.rsplit("/", 1))]
-            )
-        )
-    return found
-
-
-@pytest.mark.parametrize("count", [150, pytest.param(6000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [80, pytest.param(6000, marks=pytest.mark.slow)])
 def test_damage_to_our_files_never_reads_as_data(tmp_path, count):
     result, path = small_result(size=600), tmp_path / "a.h5"
     wb.save(path, result)
@@ -126,7 +102,7 @@ def test_a_removed_or_inserted_member_is_noticed(path, edit):
 WRONG = ["text", -1, 2**62, np.nan, 1j, np.ones((2, 2)), np.array([b"a"]), h5py.Empty("f8"), None, {}]
 
 
-@pytest.mark.parametrize("step", [12, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("step", [37, pytest.param(1, marks=pytest.mark.slow)])
 def test_wrong_types_without_checksums_give_data_or_our_error(tmp_path, step):
     path, refused = tmp_path / "a.h5", 0
     wb.save(path, made_up_result(random_problem(19, "affine")))

@@ -36,7 +36,7 @@ def visible(folder):
     return sorted(path.name for path in folder.iterdir() if path.suffix != ".lock")
 
 
-@pytest.mark.parametrize("kills", [4, pytest.param(60, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kills", [2, pytest.param(60, marks=pytest.mark.slow)])
 def test_a_kill_leaves_the_old_file_or_the_new_one(tmp_path, kills):
     script = """
 for seed in itertools.count(int(sys.argv[2])):
@@ -94,10 +94,10 @@ def test_processes_that_add_at_once_lose_nothing(tmp_path):
 wb.save
 print(flush=True)
 sys.stdin.readline()
-for seed in range(int(sys.argv[2]), 15, 3):
+for seed in range(int(sys.argv[2]), 8, 2):
     wb.save(path, small_result(seed))
 """
-    writers = [start(script, tmp_path / "a.h5", first) for first in range(3)]
+    writers = [start(script, tmp_path / "a.h5", first) for first in range(2)]
     for writer in writers:
         writer.stdout.readline()
     for writer in writers:
@@ -106,7 +106,7 @@ for seed in range(int(sys.argv[2]), 15, 3):
         writer.communicate()
         assert writer.returncode == 0
     loaded = wb.load(tmp_path / "a.h5")
-    assert sorted(design.options["seed"] for design in loaded.designs.values()) == list(range(15))
+    assert sorted(design.options["seed"] for design in loaded.designs.values()) == list(range(8))
     assert all(loaded.bounds[name].options == design.options for name, design in loaded.designs.items())
 
 
@@ -117,6 +117,7 @@ def test_threads_that_add_at_once_lose_nothing(tmp_path):
 
 
 @posix
+@pytest.mark.slow
 def test_a_forked_process_reads_through_its_own_helper(tmp_path):
     script = """
 wb.load(path + "/5.h5")

@@ -3,6 +3,8 @@
 import ast
 import hashlib
 import re
+import shutil
+import subprocess
 from dataclasses import replace
 from pathlib import Path
 
@@ -110,3 +112,28 @@ def test_checksums_are_as_the_page_says(tmp_path):
         (outer, "objective", b"t;" + inner),
     ]:
         assert f"{hashlib.sha256(content).hexdigest()[:16]} {name}" in listing.decode().splitlines()
+
+
+@pytest.mark.slow
+def test_the_julia_recipes_and_arrays_from_hdf5_jl(tmp_path):
+    julia = [shutil.which("julia") or "", "--startup-file=no", "-e"]
+    if not julia[0] or subprocess.run([*julia, "using HDF5"], capture_output=True).returncode:
+        pytest.skip("needs julia with HDF5.jl on the path")
+    result = solved(2, is_complex=True)
+    wb.save(tmp_path / "run.h5", result)
+    reading, adding = re.findall(r"```julia\n(.*?)```", PAGE, re.DOTALL)
+    middle = f"""
+    value, field = {result.bound.value!r}, z
+    h5write("arrays.h5", "z", z)
+    h5write("arrays.h5", "group/A", Matrix(A)[1:3, :])
+    h5write("arrays.h5", "mask", [true false false; true true false])
+    """
+    subprocess.run([*julia, reading + middle + adding], cwd=tmp_path, check=True)
+    added = wb.verify(wb.load(tmp_path / "run.h5")).bounds["from-julia"]
+    assert (added.value, added.backend) == (pytest.approx(result.bound.value), "julia")
+    arrays = tmp_path / "arrays.h5"
+    np.testing.assert_allclose(wb.read_array(arrays, "z"), result.design.field)
+    np.testing.assert_array_equal(wb.read_array(arrays, "group/A"), result.problem.operator.toarray()[:3])
+    assert wb.read_array(arrays, "mask").tolist() == [[1, 0, 0], [1, 1, 0]]
+    assert wb.save(tmp_path / "run.h5", result.bound, name="again") == "again"
+    assert list(wb.load(tmp_path / "run.h5").bounds) == ["again", "from-julia", "run-1"]

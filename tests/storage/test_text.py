@@ -4,6 +4,10 @@ import numpy as np
 import pytest
 
 import wavebound as wb
+from wavebound.storage.limits import Budget
+from wavebound.storage.readers.catalogue import Request
+from wavebound.storage.readers.spelling import decode
+from wavebound.storage.readers.text import read_table
 
 TABLE = [[1.5, -2e-3], [3, 4.25]]
 
@@ -127,3 +131,39 @@ def test_columns_by_title(read):
 def test_a_title_that_might_be_a_value_is_announced(read, caplog):
     assert read("about 1.5\n2\n3") == [2, 3]
     assert "line 1, 'about 1.5', holds a number" in caplog.text
+
+
+def test_random_text_gives_numbers_or_our_error_and_the_quick_way_agrees():
+    rng, agreed = np.random.default_rng(0), 0
+    clean = ["1", "0", "25", "1.5", "-3e2", ".", ",", ",", " ", "\t", "\n", "\n"]
+    dirty = [
+        *clean,
+        ";",
+        '"',
+        "i",
+        "+",
+        "(",
+        ")",
+        "#",
+        "x",
+        "x_re",
+        "x_im",
+        "sep=",
+        "|",
+        "'",
+        "NA",
+        "\r",
+        "---",
+    ]
+    for trial in range(5000):
+        content = "".join(rng.choice(dirty if trial % 2 else clean, rng.integers(1, 10)))
+        request = Request([None, "x", None][trial % 3] if trial % 2 else None, Budget())
+        try:
+            table = read_table(decode(content.encode()), request)
+        except wb.WaveBoundError:
+            continue
+        assert table.size
+        if trial % 2 == 0:
+            assert read_table(content + "\n# not bare", request).tolist() == table.tolist(), content
+            agreed += 1
+    assert agreed > 250

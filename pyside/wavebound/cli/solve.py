@@ -54,7 +54,13 @@ REPEAT_SECONDS = 3.0
 @click.option("--replace", is_flag=True, help="Replace entries that have this name.")
 @click.option("--overwrite", is_flag=True, help="Discard whatever the output file holds.")
 @click.option("--resume", is_flag=True, help="Go on from the result or checkpoint in the output file.")
-@click.option("--checkpoint-every", "every", type=float, metavar="SECONDS", help="[default: 10 or more]")
+@click.option(
+    "--checkpoint-every",
+    "every",
+    type=float,
+    metavar="SECONDS",
+    help="How often to save.  [default: 10 or more]",
+)
 @click.option("--progress/--no-progress", default=True, help="Show design, bound and gap on standard error.")
 @json_option
 def command(
@@ -122,8 +128,13 @@ def _stop_on_signals() -> Iterator[threading.Event]:
     """Make SIGTERM and a hang-up act as Ctrl-C. Once the event is set, no signal cuts the save short."""
     finish, previous, last = threading.Event(), {}, -math.inf
 
+    terminals = [descriptor for descriptor in (1, 2) if os.isatty(descriptor)]
+
     def stop(*_: object) -> None:
         nonlocal last
+        for descriptor in terminals:
+            if not os.isatty(descriptor):  # it has hung up, and writing to it would fail
+                os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
         if not finish.is_set() and time.monotonic() > last + REPEAT_SECONDS:
             last = time.monotonic()
             raise KeyboardInterrupt

@@ -41,7 +41,7 @@ def draw(result: Result) -> Figure:
     heights = [height for _, height in rows] + [2.8] * bool(histories(result))
     width = max(MAP_WIDTH * columns, 7.0) if is_map else LINE_WIDTH
     figure = NotebookFigure((width, sum(heights) + 0.6), layout="constrained")
-    figure.suptitle(_title(result), parse_math=False, fontsize="medium")
+    figure.suptitle(_title(result), parse_math=False, usetex=False, fontsize="medium")
     layout = figure.add_gridspec(len(heights), columns, height_ratios=heights)
     for index, (row, _) in enumerate(rows):
         for column, panel in enumerate(row):

@@ -26,7 +26,7 @@ def literal(text: str) -> str:
 def _finish(panel: Axes, title: str, *names: str) -> None:
     panel.set_title(title, loc="left", fontsize="medium")
     for axis, name in zip((panel.xaxis, panel.yaxis), names, strict=False):
-        axis.set_label_text(literal(name), parse_math=False)
+        axis.set_label_text(literal(name), parse_math=False, usetex=False)
     if not panel.images:
         panel.spines[["top", "right"]].set_visible(False)
     if names[0] in ("cell", "parameter"):
@@ -96,7 +96,8 @@ def draw_design(panel: Axes, view: View, pattern: Pattern) -> None:
     panel.stairs(
         np.where(np.isnan(values), high, low), edges, baseline=low, fill=True, color=FIXED, linewidth=0
     )
-    panel.stairs(np.nan_to_num(values, nan=low), edges, baseline=low, fill=True, color="#4d4d4d", linewidth=0)
+    panel.stairs(np.nan_to_num(values, nan=low), edges, baseline=low, fill=True, color="#cfcfcf", linewidth=0)
+    panel.stairs(values, edges, baseline=None, color=INK, linewidth=0.8)
     panel.margins(x=0.01)
     panel.set_yticks([low, (low + high) / 2, high])
     _finish(panel, view.caption(title), view.names[0], pattern.name)
@@ -144,7 +145,7 @@ def _zoom(panel: Axes, series: dict[str, Array]) -> None:
     """Early values can be orders of magnitude off, and would flatten the rest."""
     finals = [rows[-1, 1] for rows in series.values()]
     low, high = min(finals), max(finals)
-    reach = max(10 * (high - low), 0.25 * max(abs(low), abs(high)))
+    reach = max(10 * (high - low), (0.02 if high > low else 0.25) * max(abs(low), abs(high)))
     bottom, top = panel.get_ylim()
     if reach > 0 and (bottom < low - reach or top > high + reach):
         every = np.concatenate([rows[:, 1] for rows in series.values()])

@@ -8,6 +8,7 @@ import shutil
 import signal
 import tempfile
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -21,6 +22,8 @@ from wavebound.storage.limits import PathLike, as_path
 logger = logging.getLogger("wavebound")
 QUIET_WAIT = 10.0
 """Seconds to wait for another writer before saying so."""
+RENAME_RETRIES = 50 if os.name == "nt" else 0
+"""Windows refuses to replace a file while someone reads it."""
 LONGEST_NAME = 230
 """In bytes. File systems allow 255, and the temporary file's name is longer than the file's."""
 
@@ -85,11 +88,19 @@ def replacing(path: PathLike, *, tag: str | None = None) -> Iterator[Path]:
                 shutil.copymode(target, temporary)
             yield temporary
             _flush(temporary, os.O_RDWR)
-            os.replace(temporary, target)
+            _rename(temporary, target)
         finally:
             temporary.unlink(missing_ok=True)
         with suppress(OSError):  # not every system can flush a directory
             _flush(target.parent, os.O_RDONLY)
+
+
+def _rename(temporary: Path, target: Path) -> None:
+    for _ in range(RENAME_RETRIES):
+        with suppress(PermissionError):
+            return os.replace(temporary, target)
+        time.sleep(0.1)
+    os.replace(temporary, target)
 
 
 def _flush(path: Path, flags: int) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import itertools
 import numbers
+import re
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,8 @@ SUFFIXES = (".mat", ".npz", ".csv")
 
 def csv_text(text: str) -> str:
     """A cell that a spreadsheet shows as text, and neither runs as a formula nor turns into a number."""
+    # Where the separator is a semicolon or a tab, a new cell starts after each.
+    text = re.sub(r"([;\t\r\n])(?=[ \"]*[-+=@])", r"\1'", text)
     start = text.lstrip()[:1]
     is_plain = text[:1] not in "\t\r\n" and start.isalpha() and text.lower() not in ("true", "false")
     return text if is_plain or not text else f"'{text}"
@@ -110,6 +113,6 @@ def _write_csv(path: Path, values: dict[str, Any]) -> None:
     # Excel takes a file for UTF-8 only by its byte-order mark, which other readers would put in a title.
     is_ascii = all(value.isascii() for value in values.values() if isinstance(value, str))
     with path.open("w", newline="", encoding="utf-8" if is_ascii else "utf-8-sig") as file:
-        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
+        writer = csv.writer(file)
         writer.writerow(columns)
         writer.writerows(itertools.zip_longest(*columns.values()))

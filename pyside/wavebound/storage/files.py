@@ -18,6 +18,7 @@ from wavebound.storage.limits import Budget, PathLike
 from wavebound.storage.results import name_taken, read_result, write_result
 
 FORMAT, VERSION = "wavebound", 1
+OVERWRITE_HINT = "Choose another path, or discard the file with overwrite=True or --overwrite"
 
 
 @checked_options
@@ -141,14 +142,14 @@ def _stored(path: PathLike, max_bytes: float | None) -> Result | None:
     try:
         return load_result(path, max_bytes) if has_content(path) else None
     except FileError as error:
-        raise FileError(f"cannot add to {error}. Choose another path, or ask to overwrite it") from None
+        raise FileError(f"cannot add to {error}. {OVERWRITE_HINT}") from None
 
 
 def _check_same_problem(path: PathLike, stored: Result | None, fingerprint: str) -> None:
     if stored is not None and fingerprint != stored.problem.fingerprint:
         raise FileError(
             f"{path} holds another problem (fingerprint {stored.problem.fingerprint[:12]}, not "
-            f"{fingerprint[:12]}). Choose another path, or ask to overwrite it"
+            f"{fingerprint[:12]}). {OVERWRITE_HINT}"
         )
 
 

@@ -77,7 +77,7 @@ def _write_fields(writer: Writer, record: Any) -> None:
         name, value = field.name, getattr(record, field.name)
         if value is None or (isinstance(value, tuple | Mapping) and not value and _has_default(field)):
             continue
-        if isinstance(value, tuple) and not all(isinstance(item, int | float) for item in value or [None]):
+        if isinstance(value, tuple) and (not value or dataclasses.is_dataclass(value[0])):
             with writer.subgroup(name) as group:
                 group.attribute("type", "list")
                 for index, item in enumerate(value):

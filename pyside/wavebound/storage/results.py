@@ -118,7 +118,7 @@ def write_result(
 
 def name_taken(name: str) -> str:
     """The message for a name that is in use."""
-    return f"the file already has an entry named {name!r}; choose another name, or ask to replace it"
+    return f"the file already has an entry named {name!r}; choose another, or use replace=True or --replace"
 
 
 class _Section:

@@ -106,7 +106,7 @@ def _is_column_major(group: h5py.Group, link: str, array: Array, request: Reques
         return False
     if sum(length > 1 for length in array.shape) > 1:
         request.notes.append(
-            f"{link} looks written by HDF5.jl, so its axes are reversed to the shape that Julia saw; "
+            f"{link!r} looks written by HDF5.jl, so its axes are reversed to the shape that Julia saw; "
             "set the order to F to confirm this, or to C to prevent it"
         )
     return True

@@ -52,6 +52,8 @@ def read_mat(path: Path, request: Request) -> Any:
             value = load(name)
             if kind == "logical" and not sp.issparse(value):
                 budget.charge(name, shape)
+        elif not sp.issparse(value):
+            budget.charge(name, value.shape)
     if not sp.issparse(value):
         return value
     budget.charge(name, [value.data.size], 16)

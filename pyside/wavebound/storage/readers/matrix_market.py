@@ -23,8 +23,8 @@ def read_matrix_market(text: str, request: Request) -> Any:
     if parts is None or parts[1].count("\n") < 2:
         raise FileError("the line with the matrix's size is missing")
     header = parts[1]
-    body = re.sub(r"(?<=[\d.])d(?=[-+\d])", "e", parts[2].lower())
-    body = re.sub(r"(?<!\S)\+(?=[\d.])", "", body)
+    body = re.sub(r"d(?<=[\d.]d)(?=[-+\d])", "e", parts[2].lower())
+    body = re.sub(r"\+(?<!\S\+)(?=[\d.])", "", body)
     rows, columns, entries, layout, field, symmetry = scipy.io.mminfo(io.BytesIO(header.encode()))
     request.budget.charge(
         "the matrix", [rows + columns + 2 * entries] if layout == "coordinate" else [rows, columns], 16

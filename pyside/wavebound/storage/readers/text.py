@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import re
 
 import numpy as np
@@ -12,6 +13,7 @@ from wavebound.storage.readers.catalogue import Request
 from wavebound.storage.readers.separators import Row, find_decimal, find_delimiter, split_rows
 from wavebound.storage.readers.spelling import parse_number
 
+BYTES_PER_LINE = 500
 GAP = r"n/?a|null|none|missing|[-?*.]++|err:[0-9]++|#[a-z/0]++[!?]|#n/?[avd]"
 """What spreadsheets and statistics programs write for a missing value."""
 COMMENT = re.compile(rf"\s*+(?!(?:{GAP})\s*+(?:[,;\t]|[-+0-9]|$))\"?(?:#|%|//)", re.IGNORECASE)
@@ -22,6 +24,25 @@ NUMBER_LIKE = re.compile(r"[^\w]*+[0-9](?!.*[^\W\d_]{3})")
 
 def read_table(text: str, request: Request) -> Array:
     """A matrix, or a vector if there is one row or one column. A name picks the column of that title."""
+    table = _read_clean(text) if request.name is None and request.decimal != "," else None
+    if table is None:
+        table = _read_any(text, request)
+    return table.ravel() if 1 in table.shape else table
+
+
+def _read_clean(text: str) -> Array | None:
+    """The quick way for bare real numbers, which large files mostly are; None if there is anything else."""
+    if not re.fullmatch(r"\s*+[-+.0-9][-+.,0-9eE \t\n]*+", text) or ("," in text and "." not in text):
+        return None
+    delimiter = next((mark for mark in ",\t" if mark in text), None)
+    try:
+        return np.loadtxt(io.StringIO(text), delimiter=delimiter, ndmin=2)
+    except ValueError:
+        return None
+
+
+def _read_any(text: str, request: Request) -> Array:
+    request.budget.charge("the text", [text.count("\n")], BYTES_PER_LINE)
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
     declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0][1], re.IGNORECASE) if lines else None
     lines = [(number, line) for number, line in lines[bool(declared) :] if not COMMENT.match(line)]
@@ -30,8 +51,7 @@ def read_table(text: str, request: Request) -> Array:
     rows = split_rows(lines, delimiter)
     if request.name is not None:
         return _read_column(rows, delimiter, request)
-    table = _numbers(_without_empty_edges(_without_titles(_without_index(rows), request)), delimiter, request)
-    return table.ravel() if 1 in table.shape else table
+    return _numbers(_without_empty_edges(_without_titles(_without_index(rows), request)), delimiter, request)
 
 
 def _is_number(cell: str) -> bool:
