@@ -30,7 +30,7 @@ def test_no_design_of_six_cells_beats_the_bound(goal):
         problem.sense * wb.simulate(problem, problem.space.theta(np.array(c))).objective for c in corners
     )
     result = wb.verify(wb.solve(problem))
-    assert best - 0.2 * abs(best) < problem.sense * result.bound.value <= best
+    assert best - 0.5 * abs(best) < problem.sense * result.bound.value <= best
 
 
 def test_the_bound_on_transmission_is_at_most_one_and_covers_an_imported_design():

@@ -15,7 +15,7 @@ from wavebound.devices.scene import AXES, Scene
 from wavebound.devices.sources import PlaneWave, Port
 from wavebound.errors import InputError
 from wavebound.model.grid import Grid
-from wavebound.model.parameters import Boolean, Box
+from wavebound.model.parameters import Box, Limits
 from wavebound.model.problem import Problem
 from wavebound.model.quadratics import Quadratic
 from wavebound.model.results import Result
@@ -23,7 +23,9 @@ from wavebound.model.scenarios import Scenario
 from wavebound.physics.simulation import simulate
 
 
-def compile_problem(scenes: Sequence[Scene], goals: Sequence[Goal], labels: Array, name: str) -> Problem:
+def compile_problem(
+    scenes: Sequence[Scene], goals: Sequence[Goal], labels: Array, kind: type[Limits], name: str
+) -> Problem:
     """One scenario for each goal. Cells with the same label share a variable."""
     total = sum(goal.weight for goal in goals if goal.weight > 0)
     if not total:
@@ -32,7 +34,6 @@ def compile_problem(scenes: Sequence[Scene], goals: Sequence[Goal], labels: Arra
         raise InputError("ModeVolume is a ratio, so it cannot be combined with other goals")
     scenarios, objectives = [], []
     for scene, goal in zip(scenes, goals, strict=True):
-        kind = Box if scene.grey else Boolean
         limits = kind(scene.spread(scene.void), scene.spread(scene.solid), scene.spread(labels))
         drive = goal.source.drive(scene)
         scenarios.append(Scenario(scene.operator, drive, limits))

@@ -18,13 +18,11 @@ from wavebound.devices.scene import COMPONENTS, Scene, make_axis
 from wavebound.devices.shapes import rasterise
 from wavebound.devices.sources import Port, Source
 from wavebound.errors import InputError
+from wavebound.model.parameters import Boolean, Box
 from wavebound.model.problem import Problem
 from wavebound.model.record import Record
 from wavebound.options import check_choice, check_integer, check_number, checked_options
 from wavebound.physics.yee import Lattice
-
-BYTES_PER_CELL = 2000
-"""Less than any simulation needs, so a grid that fails by this measure is hopeless."""
 
 
 class Device(Record):
@@ -98,23 +96,18 @@ class Device(Record):
 
     @cached_property
     def _lattice(self) -> Lattice:
-        import psutil
-
         each = self.boundary if isinstance(self.boundary, list | tuple) else [self.boundary] * self.size.size
         if len(each) != self.size.size:
             raise InputError(f"boundary has {len(each)} entries, but the device is {self.size.size}D")
         layer = check_integer(self.pml_cells, "pml_cells", 1)
         counts = np.floor(self.size * self.resolution + 0.5)
-        if np.prod(counts) * BYTES_PER_CELL > psutil.virtual_memory().total:
-            raise InputError(
-                f"a grid of {np.prod(counts):.3g} cells cannot fit in memory; lengths are in micrometres, "
-                "and resolution in cells per micrometre"
-            )
+        components = COMPONENTS[self.size.size][str(self.polarization)]
+        _check_memory(counts + [2 * layer * (kind == "pml") for kind in each], len(components))
         axes = tuple(make_axis(int(cells), kind, layer) for cells, kind in zip(counts, each, strict=True))
         for name, axis, side, cells in zip("xyz", axes, self.size, counts, strict=False):
             if not axis.layer and abs(cells / (side * self.resolution) - 1) > 1e-3:
                 warn(f"the size along {name} is rounded to whole cells: {cells / self.resolution:.6g} um")
-        return Lattice(axes, 1 / self.resolution, COMPONENTS[len(axes)][str(self.polarization)])
+        return Lattice(axes, 1 / self.resolution, components)
 
     @property
     def coordinates(self) -> list[Array]:
@@ -153,7 +146,7 @@ class Device(Record):
                 )
             void, solid = np.where(region, low, fixed), np.where(region, high, fixed)
         check_resolution(np.array([void, solid]), wavelength, lattice.step)
-        scene = Scene(lattice, wavelength, void, solid, region, bool(self.grey))
+        scene = Scene(lattice, wavelength, void, solid, region)
         return scene if source is None else source.adapt(scene)
 
     @checked_options
@@ -163,7 +156,7 @@ class Device(Record):
             raise InputError("the device has nothing to design; give it a region and materials")
         listed = check_goals(goals)
         scenes = [self._scene(goal.wavelength, goal.source) for goal in listed]
-        return compile_problem(scenes, listed, self._labels, name)
+        return compile_problem(scenes, listed, self._labels, Box if self.grey else Boolean, name)
 
     @checked_options
     def field(self, source: Source, design: object = 0.0, *, wavelength: float | None = None) -> Array:
@@ -181,7 +174,7 @@ class Device(Record):
     def evaluate(self, goal: Goal, design: object = 0.0) -> float:
         """The figure of merit of a design, which is given as for `field`."""
         (goal,) = check_goals([goal])
-        scene = replace(self._scene(goal.wavelength, goal.source), grey=True)
+        scene = self._scene(goal.wavelength, goal.source)
         drive = goal.source.drive(scene)
         return goal.objective(scene, drive).value(simulate_scene(scene, drive, design))
 
@@ -206,6 +199,18 @@ def check_goals(goals: object) -> list[Goal]:
     if not listed or not all(isinstance(goal, Goal) for goal in listed):
         raise InputError("expected a goal such as Transmission(source, port) or Purcell(dipole)")
     return listed
+
+
+def _check_memory(shape: Array, components: int) -> None:
+    """Refuse a hopeless grid. The estimate is below what its factorisation was measured to take."""
+    import psutil
+
+    depth = shape.min() if shape.size == 3 else 5
+    if 100 * shape.prod() * depth * components**2 > psutil.virtual_memory().total:
+        raise InputError(
+            f"a grid of {' x '.join(f'{cells:.0f}' for cells in shape)} cells cannot fit in memory; lengths "
+            "are in micrometres, and resolution in cells per micrometre"
+        )
 
 
 def _positive(value: object, name: str) -> float:

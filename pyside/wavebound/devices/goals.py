@@ -16,7 +16,7 @@ from wavebound.devices.scene import Scene
 from wavebound.devices.sources import Dipole, PlaneWave, Port, Source
 from wavebound.errors import InputError
 from wavebound.model.objective import Objective, Ratio
-from wavebound.model.quadratics import Energy, Linear, Overlap, Quadratic, SumOfSquares
+from wavebound.model.quadratics import Linear, Overlap, Quadratic, SumOfSquares
 from wavebound.model.record import Record
 from wavebound.options import check_integer
 from wavebound.physics.sources import dipole_power
@@ -197,20 +197,11 @@ class ModeVolume(Goal):
 def weighted_intensity(scene: Scene, drive: Array, weights: Array, part: str) -> Objective:
     """`sum(weights * part(eps) * |E|^2)`, for the "real" or "imag" part, as a function of the field alone.
 
-    The physics gives the polarisation `p = (eps - void) E = drive - (operator + void) E`. Then the term
-    of `eps - void` is `part(conj(E) p)`, which is also a multiple of `|p|^2` in a two-valued design.
+    The physics gives the polarisation `p = (eps - void) E = drive - (operator + void) E`, so the term of
+    `eps - void` is `part(conj(E) p)`. That holds for grey designs too.
     """
     void, contrast = scene.spread(scene.void), scene.spread(scene.solid - scene.void)
     fixed = weights * getattr(void, part)
-    terms: list[Objective] = [Energy(fixed)] if fixed.any() else []
-    cells = np.flatnonzero(weights * getattr(contrast, part))
-    rows = sp.csr_array(scene.operator + sp.diags_array(void))[cells]
-    if cells.size and scene.grey:
-        turned = weights[cells] * (1 if part == "real" else -1j)
-        place = sp.csr_array((turned, (cells, np.arange(cells.size))), shape=rows.shape[::-1])
-        product = place @ rows
-        terms.append(Quadratic(-product - product.conj().T, place @ drive[cells]))
-    elif cells.size:
-        scale = weights[cells] * getattr(contrast[cells], part) / np.abs(contrast[cells]) ** 2
-        terms.append(SumOfSquares(rows, drive[cells], scale))
-    return terms[0] + terms[1] if len(terms) > 1 else terms[0]
+    turned = weights * (getattr(contrast, part) != 0) * (1 if part == "real" else -1j)
+    product = sp.diags_array(turned) @ (scene.operator + sp.diags_array(void))
+    return Quadratic(sp.diags_array(2 * fixed) - product - product.conj().T, turned * drive)

@@ -49,7 +49,6 @@ class Scene:
     void: Array
     solid: Array
     region: Array
-    grey: bool
 
     @property
     def wavenumber(self) -> float:
