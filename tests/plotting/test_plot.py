@@ -27,7 +27,7 @@ def on_grid(shape, factor=1.0, **options):
 
 
 def test_a_line_shows_target_field_design_and_convergence():
-    result = solved(wb.benchmark("paper-1d", size=21))
+    result = solved(replace(wb.benchmark("paper-1d", size=21), metadata={"device": "my laser"}))
     drawn = dict(panels(wb.plot(result)))
     assert list(drawn) == ["Field", "Design", "Convergence", "Gap"]
     target, field = drawn["Field"].lines

@@ -46,7 +46,9 @@ for seed in itertools.count(int(sys.argv[2])):
     path, temporary, rng = tmp_path / "a.h5", tmp_path / ".a.h5.new.tmp", np.random.default_rng(0)
     wb.save(path, small_result(0, 20000), name="first")
     caught_writing = 0
-    for trial in range(1, kills + 1):
+    for trial in range(1, kills + 20):
+        if trial > kills and caught_writing:
+            break
         with start(script, path, 1000 * trial) as writer:
             saved = writer.stdout.readline()
             while not temporary.exists() and writer.poll() is None:

@@ -39,7 +39,8 @@ def plot(result: Result | Problem, path: PathLike | None = None) -> Figure:
         raise InputError(f"plot takes a Result or a Problem, got {type(result).__name__}")
     suffix = "" if path is None else check_choice(as_path(path).suffix.lower(), SUFFIXES, "suffix for a plot")
     _check_design(result)
-    if "device" in result.problem.metadata and result.design is not None:
+    # A user's own metadata may have the key "device" too.
+    if {"device", "pml_cells"} <= result.problem.metadata.keys() and result.design is not None:
         from wavebound.devices.plots import plot_device
 
         figure = plot_device(result)
