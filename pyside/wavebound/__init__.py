@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from wavebound.physics.simulation import simulate
     from wavebound.plotting import plot
     from wavebound.solving import solve
+    from wavebound.storage.checkpoint import Checkpoint
     from wavebound.storage.files import load, save
     from wavebound.storage.readers import read_array
     from wavebound.verification import verify
@@ -33,6 +34,7 @@ __all__ = [
     "Boolean",
     "Bound",
     "Box",
+    "Checkpoint",
     "Design",
     "Energy",
     "Grid",
@@ -72,6 +74,7 @@ _EXPORTS = {
     "heuristics.api": ["find_design"],
     "plotting": ["plot"],
     "solving": ["solve"],
+    "storage.checkpoint": ["Checkpoint"],
     "storage.files": ["load", "save"],
     "storage.readers": ["read_array"],
     "sweeps": ["sweep"],

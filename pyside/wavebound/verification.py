@@ -89,7 +89,9 @@ def _check_design(problem: Problem, design: Design) -> Design:
             )
     if design.feasible and not fresh.feasible:
         raise VerificationError(f"its field violates a constraint by {fresh.violation:.1e}, relatively")
-    figures = {name: getattr(fresh, name) for name in ("field", "objective", "residual", "feasible", "violation")}
+    figures = {
+        name: getattr(fresh, name) for name in ("field", "objective", "residual", "feasible", "violation")
+    }
     return replace(design, **figures)
 
 
@@ -118,4 +120,6 @@ def _check_order(problem: Problem, entries: list[Design | Bound]) -> None:
     for bound in (entry for entry in entries if isinstance(entry, Bound)):
         for design in designs:
             if problem.sense * (bound.value - design.objective) > 1e-6 * abs(design.objective):
-                raise VerificationError(f"a design at {design.objective:.12g} beats the bound {bound.value:.12g}")
+                raise VerificationError(
+                    f"a design at {design.objective:.12g} beats the bound {bound.value:.12g}"
+                )

@@ -90,10 +90,9 @@ def with_most_violated(ledger: Ledger) -> Restriction | None:
     if ledger.columns is None:
         return None
     form = relaxation.form if ledger.columns.shape[0] == relaxation.form.size else relaxation.form.real
-    violation = (form.constraints @ form.products(form.values(ledger.columns))).real
-    violation[form.is_inequality] = np.maximum(violation[form.is_inequality], 0)
+    violation = form.violations(form.products(form.values(ledger.columns)))
     rows = np.append(relaxation.rows("power"), relaxation.rows("reactive"))
-    scale = relaxation.cache["scales"].multipliers[rows]
+    scale = ledger.whole_scales.multipliers[rows]
     relative = scale * violation[rows]
     if not relative.any():
         return None

@@ -125,7 +125,11 @@ def _run(monitor: Monitor, kind: str, settings: Settings, work: Callable[[], Bou
 
 def starting_bound(problem: Problem, monitor: Monitor) -> Bound | None:
     """A bound whose field is a good start for a design: the monitor's, or a rough diagonal one if cheap."""
-    if monitor.bound is not None and monitor.bound.details.get("iterations", 1) and monitor.bound.multipliers.size:
+    if (
+        monitor.bound is not None
+        and monitor.bound.details.get("iterations", 1)
+        and monitor.bound.multipliers.size
+    ):
         return monitor.bound
     if box_problem(monitor) is None:
         return None

@@ -18,7 +18,9 @@ from wavebound.model.results import Formulation
 def is_plain(problem: Problem) -> bool:
     """Whether the problem is real and diagonal, with a free parameter for each cell and no constraint."""
     is_diagonal = problem.coupling is None and problem.normalization is None
-    return is_diagonal and not (problem.is_complex or problem.constraints) and problem.space.size == problem.size
+    return (
+        is_diagonal and not (problem.is_complex or problem.constraints) and problem.space.size == problem.size
+    )
 
 
 @dataclass(frozen=True, eq=False)

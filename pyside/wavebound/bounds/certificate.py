@@ -86,7 +86,7 @@ class Certifier:
         best = None
         point = np.zeros(form.size)
         gradient = form.linear.T @ form.slopes(weights, form.offsets[:, None])[:, 0]
-        for _ in range(REFINEMENTS):
+        for _ in range(REFINEMENTS if headroom > 1 else 20 * REFINEMENTS):
             point = point - solve(gradient) / 2
             level, level_error, gradient, gradient_error = self._expand(weights, sizes, point)
             allowance = (
@@ -96,7 +96,7 @@ class Certifier:
             if not math.isfinite(level - allowance) or (best and level - allowance <= best.value):
                 break
             best = Certificate(float(level - allowance), multipliers, point, float(allowance))
-            if allowance < 1e-9 * abs(level):
+            if headroom > 1 and allowance < 1e-9 * abs(level):  # a check must prove all that it can
                 break
         return best
 

@@ -21,8 +21,8 @@ from wavebound.model.results import Bound, Formulation
 from wavebound.model.separable import Conjugable, Misfit
 from wavebound.monitor import Monitor
 
-ZOOMS = 12
-CHORDS = np.array([-np.inf, -64, -8, -2, -1, 0, 1, 2, 8, 64, np.inf])
+ZOOMS = 16
+CHORDS = np.array([-16, -4, -2, -1, 0, 1, 2, 4, 16])
 """Where a user's conjugate is sampled about the last solution, in units of a width that shrinks."""
 
 
@@ -45,14 +45,18 @@ def run_conjugate(monitor: Monitor, settings: Settings, field_norm: bool) -> Bou
             multipliers = (1 - shrink) * (np.append(nu.real, nu.imag) if dual.is_complex else nu)
             value = dual.certify(multipliers, HEADROOM)
             if value > sense * best.value:
-                best = replace(best, value=sense * value, multipliers=multipliers, seconds=monitor.elapsed - started)
+                best = replace(
+                    best, value=sense * value, multipliers=multipliers, seconds=monitor.elapsed - started
+                )
                 monitor.offer_bound(best)
             if value > -math.inf:
                 break
         monitor.check()
     best = replace(best, status="converged" if math.isfinite(best.value) else "infinite")
     if is_misfit and program.is_whole and math.isfinite(best.value):
-        distance = abs(program.value - sense * best.value) / max(abs(best.value), 1e-3 * program.unit * dual.weight)
+        distance = abs(program.value - sense * best.value) / max(
+            abs(best.value), 1e-3 * program.unit * dual.weight
+        )
         status = "optimal" if distance <= settings.tolerance and program.is_accurate else "inaccurate"
         best = replace(best, distance=distance, claimed=sense * program.value, status=status)
     monitor.offer_bound(best)
@@ -86,14 +90,19 @@ class _Program:
         cp, dual = self._cp, self._dual
         share = self.unit / dual.members.shape[0]
         worst = cp.maximum(*(dual.members @ each / share for each in conjugates))
-        program = cp.Problem(cp.Minimize(cp.sum(worst) + self._real(dual.right.conj() @ nu) / share), constraints)
+        program = cp.Problem(
+            cp.Minimize(cp.sum(worst) + self._real(dual.right.conj() @ nu) / share), constraints
+        )
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", UserWarning)
                 program.solve(solver="CLARABEL", time_limit=max(self._monitor.remaining, 1e-3))
         except cp.SolverError as error:
             raise BackendError(f"Clarabel failed on the diagonal dual: {error}") from None
-        self.value, self.is_accurate = -dual.weight * share * float(program.value), program.status == "optimal"
+        self.value, self.is_accurate = (
+            -dual.weight * share * float(program.value),
+            program.status == "optimal",
+        )
         return nu.value
 
     def solve_misfit(self) -> Iterator[Array]:
@@ -118,12 +127,16 @@ class _Program:
         """Chords lie above a convex function, so each linear program is safe. They close in on the solution."""
         cp, dual, size = self._cp, self._dual, self._field.size
         if dual.is_complex:
-            raise UnsupportedError("the bound for Separable needs a real problem; Huber and AbsoluteError do not")
+            raise UnsupportedError(
+                "the bound for Separable needs a real problem; Huber and AbsoluteError do not"
+            )
         if not np.isfinite(dual.objective.conjugates(np.zeros(size))).all():
             raise UnsupportedError("the bound for Separable needs functions that are bounded below")
         yield np.zeros(dual.right.size)
         width = self.unit / (np.abs(self._field).sum() or 1.0)
-        low, high = (sign * _domain_end(dual.objective, np.full(size, sign * 1e3 * width)) for sign in (-1, 1))
+        low, high = (
+            sign * _domain_end(dual.objective, np.full(size, sign * 1e6 * width)) for sign in (-1, 1)
+        )
         nu = self._variable(np.minimum(high - low, width))
         centres = [np.zeros(size), np.zeros(size)]
         for _ in range(ZOOMS):
@@ -132,13 +145,15 @@ class _Program:
                 points = np.clip(centre + width * CHORDS[:, None], low, high)
                 values = np.array([dual.objective.conjugates(row) for row in points])
                 mix = cp.Variable(points.shape, nonneg=True)
-                conjugates.append(cp.sum(cp.multiply(values, mix), axis=0))
+                middle = values[CHORDS.size // 2]
+                conjugates.append(middle + cp.sum(cp.multiply(values - middle, mix), axis=0))
                 offsets = cp.sum(cp.multiply((points - centre) / width, mix), axis=0)
                 constraints += [cp.sum(mix, axis=0) == 1, offsets == (matrix @ nu - centre) / width]
             if (solution := self._maximise(nu, conjugates, constraints)) is None:
                 return
             yield solution
-            centres, width = [matrix @ solution for matrix in dual.slopes], width / 2.5
+            earlier, centres = centres, [np.clip(matrix @ solution, low, high) for matrix in dual.slopes]
+            width *= 2 if np.abs(np.subtract(centres, earlier)).max() > 0.99 * CHORDS[-1] * width else 0.4
 
 
 def _domain_end(objective: Conjugable, farthest: Array) -> Array:

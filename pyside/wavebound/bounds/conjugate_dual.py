@@ -50,7 +50,11 @@ class ConjugateDual:
 
     def certify(self, multipliers: Array, headroom: float = 1.0) -> float:
         """The bound, less all that rounding could have added; minus infinity outside the conjugates' domain."""
-        nu = multipliers[: self.right.size] + 1j * multipliers[self.right.size :] if self.is_complex else multipliers
+        nu = (
+            multipliers[: self.right.size] + 1j * multipliers[self.right.size :]
+            if self.is_complex
+            else multipliers
+        )
         size = self._ends[0].size
         pulled, reach = self._adjoint @ nu, abs(self._adjoint) @ np.abs(nu)
         unit = headroom * ROUNDOFF
@@ -67,4 +71,6 @@ class ConjugateDual:
             totals.append(self.members @ values + unit * (np.diff(self.members.indptr) + 16) * sizes)
         worst = np.maximum(*totals)
         value = -math.fsum([*worst.tolist(), *(nu.conj() * self.right).real.tolist()])
-        return self.weight * (value - 16 * unit * float(np.abs(worst).sum() + np.abs(nu) @ np.abs(self.right)))
+        return self.weight * (
+            value - 16 * unit * float(np.abs(worst).sum() + np.abs(nu) @ np.abs(self.right))
+        )

@@ -125,7 +125,9 @@ class _Basis:
     def _sharpen(self, indices: Array, residual: Array, slack: Array) -> Array:
         """With `y` nearly row `i` of the inverse of `C`, entry `i` of the error `e` is `y R + (I_i - y C) e`."""
         scale = sp.diags_array(self.column_scale)
-        square, error = (part[:, self.pivots + 1] @ scale for part in (self.equations.matrix, self.equations.error))
+        square, error = (
+            part[:, self.pivots + 1] @ scale for part in (self.equations.matrix, self.equations.error)
+        )
         units = np.zeros((self.pivots.size, indices.size))
         units[indices, np.arange(indices.size)] = 1
         rows = self.factors.solve(units, adjoint=True)

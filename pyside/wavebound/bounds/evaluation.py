@@ -35,7 +35,9 @@ def evaluate_bound(
         raise VerificationError(f"multiplier {negative[0]} has the wrong sign: it belongs to an inequality")
     certificate = relaxation.certifier.certify(multipliers, objective=not infeasibility)
     if certificate is None:
-        raise VerificationError("the multipliers' matrix T is not positive definite, with a margin for rounding")
+        raise VerificationError(
+            "the multipliers' matrix T is not positive definite, with a margin for rounding"
+        )
     return math.inf if infeasibility and certificate.value > 0 else certificate.value
 
 

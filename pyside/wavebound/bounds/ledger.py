@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from wavebound.arrays import Array, Sparse
+from wavebound.bounds.anchors import anchor_candidates, scenario_masks
 from wavebound.bounds.certificate import HEADROOM, Certificate
 from wavebound.bounds.normal_form import NormalForm
 from wavebound.bounds.relaxation import Relaxation
-from wavebound.bounds.scaling import Scales, find_scales, passive_direction
+from wavebound.bounds.scaling import Scales, find_scales
 from wavebound.bounds.settings import Settings
 from wavebound.model.results import Bound
 from wavebound.monitor import Monitor, Stop
@@ -49,6 +50,7 @@ class Ledger:
         self.tolerance = settings.tolerance
         self.details: dict[str, Any] = {}
         """What the back end wants recorded with the bound: text and numbers."""
+        self.cache: dict[str, Any] = {}
         self.iterations = 0
         self.restriction, self.feasibility = restriction, feasibility
         self.best: Certificate | None = None
@@ -60,7 +62,7 @@ class Ledger:
         self.pending: Array | None = None
         """Multipliers that are not certified yet, in case the run is stopped."""
         self._template = template
-        self._ceiling, self._magnitude = math.inf, 0.0
+        self._primal, self._doubt, self._magnitude = math.inf, 0.0, 0.0
 
     @cached_property
     def form(self) -> NormalForm:
@@ -78,11 +80,17 @@ class Ledger:
             return form
         return form.restricted(self.restriction.combinations, self.restriction.is_inequality)
 
+    @property
+    def whole_scales(self) -> Scales:
+        """The sizes to expect in the relaxation, whatever the restriction."""
+        if "scales" not in self.relaxation.cache:
+            self.relaxation.cache["scales"] = find_scales(self.relaxation)
+        return self.relaxation.cache["scales"]
+
     @cached_property
     def scales(self) -> Scales:
         """The sizes to expect in `form`."""
-        scales = self.relaxation.cache.get("scales") or find_scales(self.relaxation)
-        self.relaxation.cache["scales"] = scales
+        scales = self.whole_scales
         return scales if self.restriction is None else scales.restricted(self.restriction.combinations)
 
     @property
@@ -93,10 +101,13 @@ class Ledger:
     @property
     def distance(self) -> float:
         """From the bound to the relaxation's optimum, relatively; NaN until both sides are known."""
-        if self.best is None or not math.isfinite(self._ceiling):
+        return math.nan if self.best is None else self._distance_from(self.value)
+
+    def _distance_from(self, value: float) -> float:
+        if not math.isfinite(self._primal + self._doubt):
             return math.nan
-        difference = max(self._ceiling - self.value, 0.0)
-        return difference and difference / (max(abs(self.value), NEAR_ZERO * self._magnitude) or math.nan)
+        difference = max(abs(self._primal + self._doubt - value), self._doubt)
+        return difference and difference / (max(abs(value), NEAR_ZERO * self._magnitude) or math.nan)
 
     @property
     def is_done(self) -> bool:
@@ -105,7 +116,12 @@ class Ledger:
 
     def is_close(self, value: float) -> bool:
         """Whether a bound of `value` would be within the tolerance."""
-        return self._ceiling - value <= self.tolerance * max(abs(value), NEAR_ZERO * self._magnitude)
+        return self._distance_from(value) <= self.tolerance
+
+    def is_negligible(self, gap: float) -> bool:
+        """Whether a solver's `gap` is within the tolerance, at the size of the primal value."""
+        size = abs(self._primal) if math.isfinite(self._primal) else 0.0
+        return gap <= self.tolerance * max(size, NEAR_ZERO * self._magnitude)
 
     def step(self) -> None:
         """Count an iteration. Raises `Stop` at the iteration limit, or when the monitor says so."""
@@ -114,28 +130,27 @@ class Ledger:
             raise Stop("iteration_limit")
         self.iterations += 1
 
-    def measure(self, ceiling: float, magnitude: float) -> None:
-        """Record a primal estimate of the optimum from above, and the size of the objective's terms there."""
-        self._ceiling, self._magnitude = ceiling, magnitude
+    def measure(self, primal: float, magnitude: float, doubt: float = 0.0) -> None:
+        """Record a relaxed solution's objective, the size of its terms, and what its violations may be worth."""
+        self._primal, self._magnitude, self._doubt = primal, magnitude, doubt
 
     def measure_primal(self, form: NormalForm, products: Array, squares: Array, multipliers: Array) -> None:
         """Measure from a relaxed solution of `form` or `form.real`, pricing violations by the multipliers.
 
         `products` are those of the normal form, and `squares` the squared size of each of its forms.
         """
-        violation = (form.constraints @ products).real
-        violation = np.where(form.is_inequality, np.maximum(violation, 0), np.abs(violation))
+        # A violated constraint whose multiplier is still small must count too.
+        doubt = np.maximum(np.abs(multipliers), self.scales.multipliers / 4) @ np.abs(
+            form.violations(products)
+        )
         sizes = np.sqrt(np.abs(squares)) + np.abs(form.offsets)
-        magnitude = max(
-            np.abs(form.objective) @ (sizes[form.left] * sizes[form.right]), 1e-6 * self.scales.objective
-        )
-        self.measure(
-            float((form.objective @ products).real + np.abs(multipliers) @ violation), float(magnitude)
-        )
+        magnitude = np.abs(form.objective) @ (sizes[form.left] * sizes[form.right])
+        magnitude = max(float(magnitude), 1e-6 * self.scales.objective)
+        self.measure(float((form.objective @ products).real), magnitude, float(doubt))
 
     def certify(self, multipliers: Array) -> Certificate | None:
         """Certify multipliers of `form` as they are, and keep them if they are the best."""
-        multipliers = np.where(self.form.is_inequality, np.maximum(multipliers, 0), multipliers)
+        multipliers = self._with_signs(multipliers)
         full = multipliers if self.restriction is None else self.restriction.combinations @ multipliers
         full = np.where(np.abs(full) < NEGLIGIBLE, 0.0, full)
         found = self.relaxation.certifier.certify(full, objective=not self.feasibility, headroom=HEADROOM)
@@ -174,11 +189,13 @@ class Ledger:
 
     def settle(self) -> None:
         """After a stop, make a bound of whatever was proposed last, with little more work."""
-        pending, self.pending = self.pending, None
+        pending, self.pending, is_empty = self.pending, None, self.best is None
         if pending is not None and not self.certify(pending) and self.anchor is not None:
             any(self.certify(pending + share * (self.anchor - pending)) for share in (1e-4, 1e-2, 0.3))
-        if self.best is None and not self.certify(np.zeros(self.form.count)):
-            self.anchor  # noqa: B018  (finding the anchor certifies it)
+        if is_empty:
+            self.certify(np.zeros(self.form.count))
+            if self.anchor is not None:
+                self._rescale(self.anchor)
 
     def _search_segment(self, start: Array, anchor: Array) -> None:
         """Maximise the bound, which is concave, over `start + t (anchor - start)`, by the logarithm of `t`."""
@@ -201,26 +218,28 @@ class Ledger:
     @cached_property
     def anchor(self) -> Array | None:
         """Multipliers with a definite `T` that are known without solving anything, if there are any."""
-        for candidate in self._anchor_candidates():
-            if np.any(candidate) and self.certify(candidate):
-                return np.where(self.form.is_inequality, np.maximum(candidate, 0), candidate)
+        combinations = self.restriction.combinations if self.restriction else None
+        for candidate in anchor_candidates(self.relaxation, self.scales, combinations):
+            if np.any(candidate) and self.certify(candidate := self._with_signs(candidate)):
+                return candidate
         return None
 
-    def _anchor_candidates(self) -> Iterator[Array]:
-        scales = self.scales
-        yield scales.centre
-        direction = passive_direction(self.relaxation)
-        if self.restriction is not None:
-            combinations = self.restriction.combinations
-            direction = combinations.T @ direction / np.maximum((combinations**2).sum(axis=0), NEGLIGIBLE)
-        unit = np.max(np.abs(direction) / scales.multipliers, initial=0)
-        rest = np.where(direction == 0, scales.centre, 0.0)
-        for factor in 100.0 ** np.arange(6):
-            yield scales.centre * factor * 10
-            for sign in (1, -1) if unit else ():
-                yield sign * factor / unit * direction
-                if rest.any():
-                    yield sign * factor / unit * direction + rest
+    def _rescale(self, multipliers: Array) -> None:
+        """Certify the best multiple of an anchor, for each scenario apart. It is the bound of total power."""
+        found = self.certify(multipliers)
+        value = found.value if found else math.inf
+        parts = scenario_masks(self.relaxation) if self.restriction is None else []
+        for ratio in 10.0 ** (3.0 ** -np.arange(7)):
+            for part, factor in itertools.product(
+                [True] if ratio > 2 else parts or [True], (1 / ratio, ratio)
+            ):
+                while found := self.certify(trial := multipliers * np.where(part, factor, 1)):
+                    if found.value <= value + 1e-7 * abs(value):
+                        break
+                    multipliers, value = trial, found.value
+
+    def _with_signs(self, multipliers: Array) -> Array:
+        return np.where(self.form.is_inequality, np.maximum(multipliers, 0), multipliers)
 
     def bound(self, status: str) -> Bound:
         """The best bound so far, in the user's terms."""

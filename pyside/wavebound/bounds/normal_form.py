@@ -70,6 +70,11 @@ class NormalForm:
         other = first if second is None else second
         return np.einsum("ij,ij->i", first.take(self.left, 0).conj(), other.take(self.right, 0))
 
+    def violations(self, products: Array) -> Array:
+        """Each constraint's value at these products, or zero for an inequality that holds."""
+        values = (self.constraints @ products).real
+        return np.where(self.is_inequality, np.maximum(values, 0), values)
+
     def weights(self, multipliers: Array) -> Array:
         """The Lagrangian's coefficient of each product."""
         return self.objective + self._transposed @ multipliers

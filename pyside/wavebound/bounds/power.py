@@ -35,7 +35,9 @@ def first_power_bound(monitor: Monitor, settings: Settings) -> None:
     """Refuse a bound that cannot fit in memory, and offer whatever can be proved without solving."""
     template = empty_bound(monitor, "power", power_formulation(monitor.problem), settings)
     ledger = Run(monitor, template, settings).ledger()
-    require_memory(ledger.real_form.cholesky.bytes(2) + BYTES_PER_FORM * len(ledger.real_form.forms), "the power bound")
+    require_memory(
+        ledger.real_form.cholesky.bytes(2) + BYTES_PER_FORM * len(ledger.real_form.forms), "the power bound"
+    )
     if box_problem(monitor) is None:
         ledger.settle()
 

@@ -152,7 +152,9 @@ class Relaxation:
         for given, pivots in ((channels.physics, channels.rows), (channels.conditions, None)):
             is_first = len(self.substitution) == self.substitution.width
             current = given.widened(self._unknowns + 1) if is_first else given.substituted(self.substitution)
-            step = eliminate(current, pivots, channels.above.matrix.indices - 1 if is_first else channels.rows[:0])
+            step = eliminate(
+                current, pivots, channels.above.matrix.indices - 1 if is_first else channels.rows[:0]
+            )
             if step.solved.size:
                 inner = step.substitution
                 self.substitution = inner if is_first else self.substitution.substituted(inner)

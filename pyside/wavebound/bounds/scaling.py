@@ -130,12 +130,3 @@ def _balance(problem: Problem) -> Array:
         both = (rows > 0) & (columns > 0)
         weights[both] *= (columns[both] / rows[both]) ** 0.25
     return weights
-
-
-def passive_direction(relaxation: Relaxation) -> Array:
-    """Multipliers, up to sign, that add up to the power lost in the whole device: `Im(conj(radius) p)`."""
-    direction = np.zeros(relaxation.form.count)
-    reactive, radius = relaxation.rows("reactive"), relaxation.channels.radius
-    if reactive.size:
-        direction[relaxation.rows("power")], direction[reactive] = radius.imag, -2 * radius.real
-    return direction

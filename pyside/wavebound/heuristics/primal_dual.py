@@ -23,12 +23,14 @@ PATIENCE = 3
 """The penalty tightens after this many steps even if they have not converged."""
 CUT = 0.25
 CENTRED = 0.1
-SETTLED = 1e-4
+SETTLED = 2e-5
 """The run ends when the simulated objective is this near to the path's, relatively."""
 LAST_GAP = 1e-13
 
 
-def primal_dual(problem: Problem, monitor: Monitor, *, start: Bound | None = None, seed: int = 0) -> Array | None:
+def primal_dual(
+    problem: Problem, monitor: Monitor, *, start: Bound | None = None, seed: int = 0
+) -> Array | None:
     """Optimise the field under the power constraints, and offer the designs that it implies to `monitor`.
 
     Returns the last positions, which are not rounded even for a Boolean problem.
@@ -37,7 +39,9 @@ def primal_dual(problem: Problem, monitor: Monitor, *, start: Bound | None = Non
     # This run's multipliers are no bound of a Boolean problem's own kind, so it reports to nobody.
     silent = Monitor(problem)
     if space.boolean:
-        silent = Monitor(replace(problem, parameters=Box(space.lower, space.upper, problem.parameters.groups)))
+        silent = Monitor(
+            replace(problem, parameters=Box(space.lower, space.upper, problem.parameters.groups))
+        )
     elif monitor.problem is problem:
         silent.shared = monitor.shared
     formulation = Formulation(cross="sparse" if space.has_groups or problem.coupling else "none")
@@ -54,7 +58,8 @@ def primal_dual(problem: Problem, monitor: Monitor, *, start: Bound | None = Non
     first_gap, waited, positions = path.penalty.gap, 0, None
     for _ in range(MAX_ITERATIONS):
         monitor.check()
-        moved = path.advance()
+        with np.errstate(all="ignore"):
+            moved = path.advance()
         waited += 1
         if moved and path.decrement > CENTRED and (waited < PATIENCE or path.decrement > 100 * CENTRED):
             continue
@@ -63,9 +68,12 @@ def primal_dual(problem: Problem, monitor: Monitor, *, start: Bound | None = Non
         if path.penalty.gap < 1e-2 * first_gap or monitor.is_watched:
             if _offer(problem, monitor, positions, level) and path.penalty.gap < 10 * SETTLED * abs(level):
                 break
-        if path.penalty.gap < LAST_GAP * first_gap or (space.boolean and path.penalty.gap < SETTLED * first_gap):
+        if path.penalty.gap < LAST_GAP * first_gap or (
+            space.boolean and path.penalty.gap < SETTLED * first_gap
+        ):
             break
-        path.tighten(CUT)
+        with np.errstate(all="ignore"):
+            path.tighten(CUT)
         waited = 0
     return positions
 

@@ -19,7 +19,10 @@ DEFAULT_TOLERANCE = 1e-6
 ROUGH_TOLERANCE = 1e-3
 QUICK_FLOPS = 5e8
 """Up to this much work in an iteration, the dense method is as fast as any, and it is the more robust."""
-DENSE_ITERATIONS = 25
+DENSE_ITERATIONS = 12
+"""The low-rank method may spend as much as this many dense iterations: about half of a dense run."""
+LOW_RANK_HANDICAP = 6
+"""It takes more iterations than the dense method, with several factorisations in each."""
 AFFORDABLE_FLOPS = 2e12
 
 
@@ -30,9 +33,8 @@ def check_solver(solver: str | None) -> str:
 
 def newton_system(ledger: Ledger) -> NewtonSystem:
     """The low-rank method's Newton system, analysed once for all who share the relaxation."""
-    if ledger.restriction is not None or ledger.feasibility:
-        return NewtonSystem(ledger.real_form)
-    cache = ledger.relaxation.cache
+    is_whole = ledger.restriction is None and not ledger.feasibility
+    cache = ledger.relaxation.cache if is_whole else ledger.cache
     if "newton" not in cache:
         cache["newton"] = NewtonSystem(ledger.real_form)
     return cache["newton"]
@@ -45,6 +47,8 @@ def solve_relaxation(ledger: Ledger) -> None:
     is_quick = flops <= QUICK_FLOPS or ledger.form.size == 0 or ledger.form.count == 0
     _start_from_diagonal(ledger, ledger.tolerance if is_quick else ROUGH_TOLERANCE)
     is_affordable = flops <= AFFORDABLE_FLOPS and size <= memory_limit() / 2
+    if method == "auto" and not is_quick:
+        is_quick = is_affordable and flops < LOW_RANK_HANDICAP * newton_system(ledger).cost(3)[0]
     if ledger.form.size and (method == "low-rank" or (method == "auto" and not is_quick)):
         ledger.details["method"] = "low-rank"
         budget = DENSE_ITERATIONS * flops if method == "auto" and is_affordable else math.inf

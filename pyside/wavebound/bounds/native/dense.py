@@ -187,8 +187,8 @@ def solve_dense(ledger: Ledger) -> None:
         ledger.claimed, ledger.pending = -iterate.y[-1], multipliers
         if not ledger.certify(multipliers) and ledger.is_close(ledger.claimed):
             ledger.repair(multipliers)
-        is_exhausted = iterate.gap < 1e-4 * ledger.tolerance * max(
-            abs(ledger.claimed), 1e-9 * ledger.scales.objective
+        is_exhausted = (
+            ledger.is_negligible(1e5 * iterate.gap) and iterate.gap < 1e-9 * ledger.scales.objective
         )
         if ledger.is_done or is_exhausted or abs(ledger.claimed) > 1e30 * ledger.scales.objective:
             return

@@ -118,9 +118,9 @@ def solve_box(box: BoxProblem, ledger: Ledger) -> None:
         ledger.pending = box.multipliers(iterate.shares)
         ledger.claimed = ceiling - iterate.gap
         # The dual function at these multipliers is far nearer to the optimum than the complementarity says.
-        if ledger.is_close(ceiling - iterate.gap / 4) or ledger.monitor.is_watched:
+        if ledger.is_negligible(iterate.gap / 4) or ledger.monitor.is_watched:
             ledger.certify(ledger.pending)
-        if ledger.is_done or ledger.is_close(ceiling - iterate.gap * 1e4):
+        if ledger.is_done or ledger.is_negligible(1e4 * iterate.gap):
             return
         ledger.step()
         if not iterate.advance():

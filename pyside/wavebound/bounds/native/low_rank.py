@@ -2,43 +2,68 @@
 
 from __future__ import annotations
 
+import logging
+import math
+
 import numpy as np
 
 from wavebound.bounds.ledger import Ledger
+from wavebound.bounds.memory import memory_limit
 from wavebound.bounds.native.newton import NewtonSystem
 from wavebound.bounds.native.path import Path
 
-MAX_ITERATIONS = 500
+MAX_ITERATIONS = 400
+MAX_RANK = 12
 CUT = 0.2
 CENTRED = 0.1
-V = False
-STILL=1e-3
-SMALLD=0
-RANK = 2
+"""Below this decrement, the multipliers are worth certifying."""
+STILL = 1e-3
+OVERHEAD_FLOPS = 3e8
+"""What an iteration costs beside its factorisations, as equivalent dense operations."""
+logger = logging.getLogger("wavebound")
 
-def solve_low_rank(ledger: Ledger, system: NewtonSystem, budget: float = 1e99) -> None:
-    """Follow the path until the certified bound is within the tolerance of the primal value."""
-    gap = abs(ledger.value) if ledger.best and ledger.columns is not None else None
-    path = Path(ledger, system, RANK, gap)
-    path.tighten(1.0)
+
+def solve_low_rank(ledger: Ledger, system: NewtonSystem, budget: float = math.inf) -> None:
+    """Follow the path until the bound is within the tolerance, or `budget` operations are spent."""
+    is_warm = ledger.best is not None and ledger.columns is not None
+    rank = 2 if ledger.form.is_inequality.all() else 3
+    if ledger.columns is not None:
+        rank = max(rank, min(ledger.columns.shape[1], 2 * rank))
+    path = Path(ledger, system, rank, abs(ledger.value) if is_warm else None)
+    cut, waited = CUT, 0
     for _ in range(MAX_ITERATIONS):
-        budget -= 4 * system.cost(path.point.columns.shape[1])[0] + 3e8
+        # Only steps that lead to no certificate are charged.
+        budget -= (3 * system.cost(path.rank)[0] + OVERHEAD_FLOPS) * (waited > 1)
         if budget < 0:
             return
         ledger.step()
         with np.errstate(all="ignore"):
             moved = path.advance()
-        point = path.point
-        ledger.columns, ledger.pending = point.columns, path.multipliers
-        ledger.measure_primal(path.form, point.products, np.sum(point.values**2, axis=1), path.multipliers)
-        found = path.info = None
-        if path.decrement < CENTRED or not moved:
-            found = ledger.certify(path.multipliers)
-            if found:
-                path.narrow()
-                path.tighten(CUT)
-            elif not path.widen() and path.decrement < STILL and path.damping < max(path.shift, SMALLD):
-                path.tighten(CUT)
-        if V: print(ledger.iterations, 'gap %.1e damp %.1e %.2f shift %.1e dec %.1e ceil %.7f' % (path.penalty.gap, path.damping, path.damped, path.shift, path.decrement, ledger._ceiling), found and found.value, path.info and '%.1e %.1e %.1e'%path.info, np.sqrt(path._energies(path.point.columns)).round(4), flush=True)
-        if ledger.is_done or ledger.is_close(ledger._ceiling - 1e3 * path.penalty.gap):
+            point, waited = path.point, waited + 1
+            ledger.columns, ledger.pending = point.columns, path.multipliers
+            ledger.claimed, ledger.details["rank"] = point.merit, path.rank
+            ledger.measure_primal(
+                path.form, point.products, np.sum(point.values**2, axis=1), path.multipliers
+            )
+            if (not moved or path.decrement < CENTRED) and _is_centred(ledger, system, path, moved, waited):
+                cut = max(cut / 2, CUT**2) if waited == 1 else CUT
+                path.tighten(cut)
+                waited = 0
+        figures = path.rank, path.penalty.gap, path.damping, path.decrement, ledger.value, ledger.distance
+        logger.debug("rank %d, gap %.1e, damping %.1e, decrement %.1e, bound %.9g, distance %.1e", *figures)
+        if ledger.is_done or ledger.is_negligible(1e4 * path.penalty.gap) or not path.damping < 1e30:
             return
+
+
+def _is_centred(ledger: Ledger, system: NewtonSystem, path: Path, moved: bool, waited: int) -> bool:
+    """Near a minimum: whether `T` is definite. If it is not, the rank may grow."""
+    if ledger.certify(path.multipliers):
+        ledger.pending = None
+        path.narrow()
+        return True
+    may_grow = path.rank < MAX_RANK and system.cost(path.rank + 1)[1] < 0.7 * memory_limit()
+    is_still = not moved or (path.decrement < STILL and path.damping < path.shift)
+    if waited < 2 or path.widen(may_grow) or not is_still:
+        return False
+    ledger.settle()
+    return True

@@ -38,7 +38,9 @@ class Penalty:
         ratio = np.where(half > 0, root, 1 / root)
         barrier = self.mu * (2 * ratio * half + np.log(ratio) - ratio * ratio / 2)
         value = np.where(self.is_inequality, barrier, self.centre * constraints + 2 * self.mu * half * half)
-        return float(value.sum()), np.where(self.is_inequality, ratio * self.scale, self.centre + 2 * half * self.scale)
+        return float(value.sum()), np.where(
+            self.is_inequality, ratio * self.scale, self.centre + 2 * half * self.scale
+        )
 
     def stiffness(self, called: Array, multipliers: Array) -> Array:
         """The primal-dual estimate of `psi''`, from the multipliers `called` for and the current ones."""

@@ -1,0 +1,66 @@
+"""Measures changes of the unknowns as the physics sees them, so that damping does not depend on units."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import scipy.linalg as la
+
+from wavebound.arrays import Array
+from wavebound.bounds.ledger import Ledger
+from wavebound.errors import BackendError
+
+KRYLOV_STEPS = 8
+
+
+class Metric:
+    """The matrix of `sum(|y|^2 + |w|^2)` over all cells, in natural units, on the pattern of `T`."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._form = form = ledger.relaxation.form.real
+        self._random = np.random.default_rng(ledger.settings.seed)
+        self.weights = np.repeat(ledger.scales.unknowns, 2 if ledger.form.is_complex else 1)
+        rows, multipliers = ledger.relaxation.rows("power"), np.zeros(form.count)
+        multipliers[rows] = ledger.whole_scales.multipliers[rows]
+        difference = form.assembly.values(form.constraints.T @ multipliers)
+        for factor in 2.0 * 4.0 ** np.arange(40):
+            self.values = self.plus_weights(difference, factor)
+            if smooth := form.cholesky.factor(self.values):
+                self._smooth = smooth
+                return
+        raise BackendError("the problem's scales span too many orders of magnitude for the low-rank method")
+
+    def plus_weights(self, matrix: Array, factor: float) -> Array:
+        """`matrix + factor * diag(weights)`."""
+        total = matrix.copy()
+        total[self._form.assembly.pattern.diagonal] += factor * self.weights
+        return total
+
+    def energy(self, columns: Array) -> float:
+        """The weighted sum of squares."""
+        return float(np.einsum("i,ij,ij->", self.weights, columns, columns))
+
+    def noise(self) -> Array:
+        """A smooth random column of unit energy."""
+        column = self._smooth(self._random.standard_normal(self.weights.size) * np.sqrt(self.weights))
+        return column / math.sqrt(self.energy(column[:, None]) or 1.0)
+
+    def negative_direction(self, matrix: Array, damping: float) -> tuple[Array, float] | None:
+        """The lowest eigenvector of `matrix` against the metric, and its eigenvalue; None unless negative."""
+        while not (solve := self._form.cholesky.factor(matrix + damping * self.values)):
+            damping *= 6
+            if not damping < 1e30:
+                return None
+        metric, operator = (self._form.assembly.pattern.matrix(values) for values in (self.values, matrix))
+        root, krylov = np.sqrt(self.weights), [self.noise()]
+        for _ in range(KRYLOV_STEPS):
+            column = solve(metric @ krylov[-1])
+            krylov.append(column / np.linalg.norm(root * column))
+        basis = la.orth(root[:, None] * np.column_stack(krylov[1:])) / root[:, None]
+        try:
+            values, vectors = la.eigh(basis.T @ (operator @ basis), basis.T @ (metric @ basis))
+        except la.LinAlgError:
+            return None
+        vector = basis @ vectors[:, 0]
+        return (vector / np.linalg.norm(root * vector), float(values[0])) if values[0] < 0 else None
