@@ -5,32 +5,32 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
 from wavebound.arrays import Array
-from wavebound.bounds.api import starting_bound
 from wavebound.errors import SingularError, UnsupportedError
-from wavebound.heuristics import lbfgsb, rounding, tabu
+from wavebound.heuristics import greedy, interior_point, lbfgsb, rounding, tabu
 from wavebound.heuristics.descent import Descent
 from wavebound.heuristics.enumeration import visit_corners
-from wavebound.heuristics.primal_dual import primal_dual
 from wavebound.heuristics.search import Search
 from wavebound.heuristics.starts import diffused
-from wavebound.model.parameters import Box
+from wavebound.heuristics.targets import dive, follow_target
+from wavebound.heuristics.walker import walk
 from wavebound.model.problem import Problem
-from wavebound.model.quadratics import LeastSquares
-from wavebound.model.separable import Misfit
-from wavebound.monitor import Monitor
 
 ENUMERATION_LIMIT = 12
 POLISH_WORK = 600
 """In units of `simulation_cost`: what a polish may spend before it has to show a gain."""
 RESTART_WORK = 20000
 """No new start is made after this much work."""
-STARTS = 8
+TABLE_WORK = 5e5
+"""The table of all flips takes a solve for each position, which pays up to this much work."""
+CHEAP = 10
+"""The `simulation_cost` up to which long shots are worth trying."""
+STARTS, DIVES = 8, 4
 AGREEMENT = 1e-3
+"""Two starts that end this near to each other, relatively, have found the same optimum."""
 CLOSE = 0.02
 """Within this gap of a bound, another start cannot gain enough to pay for itself."""
 
@@ -46,23 +46,31 @@ def run(search: Search, *, restarts: int | None = None) -> str:
     if search.space.boolean and search.size <= ENUMERATION_LIMIT:
         visit_corners(search)
         return "converged"
-    followed = _follow_target(search)
+    followed = follow_target(search)
     cost = simulation_cost(search.working)
     if followed is not None and not search.space.boolean:
+        if restarts is None and cost > 10 * CHEAP and _close(search):
+            return "converged"
         with search.monitor.stage("polish"):
             patience = int(np.clip(POLISH_WORK / cost, 2, 25))
             Descent(search, lbfgsb.minimise, 20 * patience, 1e-5, patience).run(search.best)
-        if restarts is None and (_close(search) or 100 * cost > RESTART_WORK / 4):
+        if restarts is None and search.feasible and (_close(search) or cost > CHEAP):
             return "converged"
     ends: list[float] = []
-    for start in _starts(search, followed):
+    for start, relax in _starts(search, followed, cost):
         with search.monitor.stage(f"start {len(ends) + 1}"):
-            ends.append(_descend(search, start))
+            ends.append(_descend(search, start, cost, 1e-4 if relax else None))
         search.details["starts"] = len(ends)
         if len(ends) > restarts if restarts is not None else _enough(search, ends, cost):
             break
-    with search.monitor.stage("polish"):
-        _descend(search, search.best, tolerance=1e-7)
+    if followed is None and not search.space.boolean and cost <= CHEAP and not _close(search):
+        with suppress(UnsupportedError), search.monitor.stage("primal-dual", 0.7):
+            interior_point.check(search.problem)
+            interior_point.run(search)
+        search.adopt()
+    if search.work * cost < 2 * RESTART_WORK:
+        with search.monitor.stage("polish"):
+            _descend(search, search.best, cost, 1e-7)
     return "converged"
 
 
@@ -82,66 +90,34 @@ def _close(search: Search) -> bool:
     return search.monitor.result().gap <= CLOSE
 
 
-def _follow_target(search: Search) -> Array | None:
-    """Where the primal-dual method ends, if there is a target field. Descent alone rarely finds one."""
-    problem, monitor = search.problem, search.monitor
-    surrogate = _least_squares_form(problem)
-    if surrogate is None:
-        return None
-    position = None
-    with suppress(UnsupportedError), monitor.stage("primal-dual", 0.5 if search.space.boolean else 0.9):
-        if surrogate is not problem:
-            monitor = Monitor(surrogate, callback=lambda _: search.monitor.check(), progress=False)
-        start = (search.bound if surrogate is problem else None) or starting_bound(surrogate, monitor)
-        position = primal_dual(surrogate, monitor, start=start, seed=search.seed)
-    search.adopt()
-    if surrogate is not problem and monitor.design is not None:
-        position = search.space.position(monitor.design.theta)
-        search.offer(position)
-    return position
-
-
-def _least_squares_form(problem: Problem) -> Problem | None:
-    """The problem, or else one over the whole box with a squared misfit; None if there is no target."""
-    summands = problem.objective.summands()
-    if isinstance(misfit := summands[0][1], Misfit) and problem.sense * summands[0][0] > 0:
-        problem = replace(
-            problem, objective=LeastSquares(misfit.target, np.sqrt(misfit.weights)), maximize=False
-        )
-    parts = problem.objective.quadratic(problem.size) or []
-    convex = all(np.all(problem.sense * part.weights >= 0) for part in parts)
-    curved = sum(
-        part.rows.shape[0] + np.count_nonzero(problem.sense * part.hessian.diagonal().real > 0)
-        for part in parts
-    )
-    if not convex or curved < problem.size / 2:
-        return None
-    if not problem.space.boolean:
-        return problem
-    limits = problem.parameters
-    return replace(problem, parameters=Box(limits.lower, limits.upper, limits.groups))
-
-
-def _starts(search: Search, followed: Array | None) -> Iterator[Array]:
-    """The most promising first."""
+def _starts(search: Search, followed: Array | None, cost: float) -> Iterator[tuple[Array, bool]]:
+    """Starts, the most promising first, and whether each should be relaxed before it is flipped."""
     if search.start is not None:
-        yield search.start
+        yield search.start, True
     if followed is not None and search.space.boolean:
-        yield diffused(followed)
-        yield followed
+        yield diffused(followed), False
+        yield followed, True
+        with suppress(UnsupportedError, SingularError):
+            for _ in range(DIVES if cost <= CHEAP and search.problem.normalization is None else 0):
+                yield dive(search, followed), False
     if search.bound is not None:
-        yield from rounding.best_draws(search, search.bound, 20)[:1]
-    yield np.zeros(search.size)
+        yield rounding.best_draws(search, search.bound, 20)[0], True
+    yield np.zeros(search.size), True
     while True:
-        yield np.clip(search.rng.uniform(-1, 1) + search.rng.uniform(-1, 1, search.size), -1, 1)
+        yield np.clip(search.rng.uniform(-1, 1) + search.rng.uniform(-1, 1, search.size), -1, 1), True
 
 
-def _descend(search: Search, start: Array, tolerance: float = 1e-4) -> float:
-    """Descend, by continuation and flips if Boolean, and return the objective to minimise."""
-    position = Descent(search, lbfgsb.minimise, 250, tolerance, 10).run(start)
+def _descend(search: Search, position: Array, cost: float, tolerance: float | None) -> float:
+    """Descend to `tolerance`, if there is one, then flip if Boolean. Returns the objective to minimise."""
+    if tolerance is not None:
+        iterations = int(np.clip(1.5 * RESTART_WORK / cost, 60, 250))
+        position = Descent(search, lbfgsb.minimise, iterations, tolerance, 10).run(position)
     if search.space.boolean:
         with suppress(SingularError):
-            position, _ = tabu.improve(search, position, min(search.size, 200), 5000)
+            if search.size * cost <= TABLE_WORK:
+                position, _ = tabu.improve(search, position, min(search.size, 200), 5000)
+            else:
+                position, _ = walk(search, position, greedy.descend_by_slope)
     simulation = search.solve(position)
     infeasible, value = search.merit.judge(simulation.field)[1] if simulation else (True, math.inf)
     return math.inf if infeasible else value

@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 import pyscipopt
+from pyscipopt.scip import PY_SCIP_EVENTTYPE
 
 from wavebound.errors import UnsupportedError
 from wavebound.heuristics import lbfgsb
@@ -50,19 +51,19 @@ def _convex(problem: Problem) -> bool:
     return not problem.constraints and problem.normalization is None
 
 
-class Watcher(pyscipopt.Eventhdlr):  # type: ignore[misc]
+class Watcher(pyscipopt.Eventhdlr):
     """Simulates each new best solution, and interrupts SCIP when the search must stop."""
 
     def __init__(self, search: Search, program: IntegerProgram, relay: Relay) -> None:
         self._search, self._program, self._relay = search, program, relay
 
     def eventinit(self) -> None:
-        kinds = pyscipopt.SCIP_EVENTTYPE
+        kinds = PY_SCIP_EVENTTYPE
         for kind in (kinds.BESTSOLFOUND, kinds.NODESOLVED, kinds.LPSOLVED):
             self.model.catchEvent(kind, self)
 
     def eventexec(self, event: Any) -> None:
-        if event.getType() == pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND:
+        if event.getType() == PY_SCIP_EVENTTYPE.BESTSOLFOUND:
             self._relay.call(self._search.offer, self._program.position(self.model.getBestSol()))
         self._relay.call(self._search.monitor.check)
         if self._relay.error:

@@ -24,7 +24,7 @@ def field_limits(form: AlgebraicForm) -> list[tuple[Array, Array]] | None:
         return None
     incident, responses = np.linalg.solve(matrix, form.source), np.linalg.solve(matrix, form.left.toarray())
     drive, feedback = form.right @ incident - form.offset, form.right @ responses
-    size = np.linalg.norm(feedback, 2)
+    size = float(np.linalg.norm(feedback, 2))
     damping = 1 - size
     if form.problem.is_complex:
         upper, lower = np.split(feedback, 2)

@@ -56,7 +56,9 @@ class FlipTable:
     def _curve(self, fields: Array) -> Array:
         """`P fields`, for the objective with the sign that is minimised."""
         terms = [back @ (rows @ fields) for rows, back in self._squares]
-        return self._walker.search.problem.sense * sum(terms + [each @ fields for each in self._hessians])
+        return self._walker.search.problem.sense * np.sum(
+            terms + [each @ fields for each in self._hessians], axis=0
+        )
 
     def _blocks(self, columns: Array) -> Array:
         """Columns, `rank` for each position, as a stack of matrices."""

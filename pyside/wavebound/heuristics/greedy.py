@@ -4,9 +4,13 @@ from __future__ import annotations
 
 from functools import partial
 
+import numpy as np
+
 from wavebound.arrays import Array
 from wavebound.heuristics.search import Search
 from wavebound.heuristics.walker import Walker, walk
+
+ROUNDS, CANDIDATES = 10, 100
 
 
 def descend(walker: Walker, iterations: int) -> str:
@@ -17,6 +21,17 @@ def descend(walker: Walker, iterations: int) -> str:
             moves = [walker.propose(index, end) for end in (-1.0, 1.0) if end != walker.position[index]]
             changed |= walker.improve(min(moves, key=lambda move: move.value))
         if not changed:
+            return "converged"
+    return "iteration_limit"
+
+
+def descend_by_slope(walker: Walker) -> str:
+    """Try only the flips that the gradient favours most, for designs too large to sweep."""
+    search = walker.search
+    for _ in range(ROUNDS):
+        slopes = -walker.position * search.differentiate(walker.position)[1]
+        gains = [walker.improve(walker.flip(index)) for index in np.argsort(slopes)[:CANDIDATES].tolist()]
+        if not any(gains):
             return "converged"
     return "iteration_limit"
 

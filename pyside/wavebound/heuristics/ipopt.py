@@ -97,7 +97,7 @@ class Program:
         return value
 
 
-class Watcher(casadi.Callback):  # type: ignore[misc]
+class Watcher(casadi.Callback):
     """Simulates the positions of every iterate, and stops IPOPT when the search must stop."""
 
     def __init__(self, search: Search, relay: Relay, variables: int) -> None:
@@ -112,7 +112,7 @@ class Watcher(casadi.Callback):  # type: ignore[misc]
         is_iterate = casadi.nlpsol_out(index) == "x"
         return casadi.Sparsity.dense(self._variables) if is_iterate else casadi.Sparsity(0, 0)
 
-    def eval(self, arguments: list[Any]) -> list[int]:
+    def eval(self, arguments: Any) -> list[int]:
         iterate = arguments[casadi.nlpsol_out().index("x")].full().ravel()
         self._relay.call(self._search.evaluate, np.clip(iterate[: self._search.size], -1, 1))
         return [int(self._relay.error is not None)]
@@ -138,6 +138,8 @@ def _typical_field(search: Search, problem: Problem, position: Array) -> Array:
 def run(search: Search, *, iterations: int = 3000, tolerance: float = 1e-8) -> str:
     """Solve the nonlinear program over the whole box."""
     form, position = AlgebraicForm(search), search.initial()
+    if search.solve(position) is None:
+        position = search.best
     typical = _typical_field(search, form.problem, position)
     program = Program(form, position, _first_field(search, form, typical), typical)
     start, constraints = (
@@ -149,7 +151,7 @@ def run(search: Search, *, iterations: int = 3000, tolerance: float = 1e-8) -> s
     settings = {"print_level": 0, "sb": "yes", "max_iter": iterations, "tol": max(tolerance, 1e-16)}
     with Relay() as relay:
         watcher = Watcher(search, relay, start.size)
-        options = {
+        options: dict[str, Any] = {
             "ipopt": settings,
             "print_time": False,
             "show_eval_warnings": False,

@@ -49,6 +49,8 @@ class Penalised:
         reach = np.where(reach > 0, reach, np.median(reach[reach > 0]) if reach.any() else 1.0)
         self._weights = np.sqrt(np.abs(hessian.diagonal()).max() or 1.0) / reach
         self._cholesky: Cholesky | None = None
+        self.pinned = np.zeros(search.size, bool)
+        """The positions that may not move."""
 
     def _residual(self, field: Array, position: Array) -> tuple[Array, Sparse]:
         residual, jacobian = self._search.fit.linearise(field)
@@ -74,7 +76,7 @@ class Penalised:
                 sp.vstack([jacobian.real, jacobian.imag]),
             )
             residual, slope = real_vector(residual), real_vector(slope)
-        held = (np.abs(position) == 1) & (position * (jacobian.T @ residual) <= 0)
+        held = self.pinned | ((np.abs(position) == 1) & (position * (jacobian.T @ residual) <= 0))
         both = sp.hstack([matrix, jacobian @ sp.diags_array(1.0 - held)], format="csr")
         newton = penalty * (both.T @ both) + sp.block_diag([hessian, sp.csr_array((position.size,) * 2)])
         step = -self._solver(newton)(
@@ -83,6 +85,24 @@ class Penalised:
         return step[:size] + 1j * step[size : 2 * size] if self._complex else step[:size], step[
             -position.size :
         ]
+
+    def minimise(self, field: Array, position: Array, penalty: float, iterations: int) -> tuple[Array, Array]:
+        """Take Gauss-Newton steps, halving each until it gains."""
+        value = self.value(field, position, penalty)
+        for _ in range(iterations):
+            self._search.monitor.check()
+            steps, before = self.direction(field, position, penalty), value
+            for length in 0.5 ** np.arange(HALVINGS):
+                moved = field + length * steps[0]
+                fitted = np.where(self.pinned, position, self._search.fit.position(moved))
+                options = fitted, np.clip(position + length * steps[1], -1, 1)
+                values = [self.value(moved, each, penalty) for each in options]
+                if min(values) < value:
+                    field, position, value = moved, options[np.argmin(values)], min(values)
+                    break
+            if before - value <= 1e-8 * abs(value):
+                break
+        return field, position
 
     def _solver(self, newton: Sparse) -> Callable[[Array], Array]:
         if self._cholesky is None:
@@ -116,19 +136,7 @@ def tighten(search: Search, field: Array | None, iterations: int) -> Array:
     position = search.fit.position(field)
     best = np.inf, position
     for penalty in PENALTIES:
-        value = penalised.value(field, position, penalty)
-        for _ in range(iterations):
-            search.monitor.check()
-            steps, before = penalised.direction(field, position, penalty), value
-            for length in 0.5 ** np.arange(HALVINGS):
-                moved = field + length * steps[0]
-                options = search.fit.position(moved), np.clip(position + length * steps[1], -1, 1)
-                values = [penalised.value(moved, each, penalty) for each in options]
-                if min(values) < value:
-                    field, position, value = moved, options[np.argmin(values)], min(values)
-                    break
-            if before - value <= 1e-8 * abs(value):
-                break
+        field, position = penalised.minimise(field, position, penalty, iterations)
         best = min(best, (search.evaluate(position), position), key=lambda pair: pair[0])
     return best[1]
 

@@ -41,7 +41,7 @@ def draws(search: Search, bound: Bound, count: int) -> Iterator[Array]:
         if directions is None or not np.isfinite(directions).all():
             yield np.clip(centre + rng.uniform(-1, 1, search.size) * rng.random(), -1, 1)
             continue
-        normal = rng.standard_normal(directions.shape[1])
+        normal: Array = rng.standard_normal((directions.shape[1],))
         if search.problem.is_complex:
             normal = (normal + 1j * rng.standard_normal(normal.size)) / np.sqrt(2)
         yield search.fit.position(bound.field + rng.choice([0.5, 1.0]) * (directions @ normal))

@@ -1,0 +1,118 @@
+"""Every heuristic on every library problem that it applies to, and the methods' targets.
+
+python benchmarks/heuristics.py methods [--time-limit 10] [--problems ...] [--methods ...] [--write]
+python benchmarks/heuristics.py targets [--unit SECONDS] [--write]
+
+Times are CPU seconds on one thread. With --write, the table replaces its place in docs/heuristics.md.
+"""
+
+import argparse
+import math
+import re
+import sys
+import time
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+import wavebound as wb
+from wavebound.errors import BackendError, UnsupportedError
+from wavebound.heuristics.api import METHODS, check_method
+from wavebound.library import BUILDERS
+
+ROOT = Path(__file__).resolve().parents[1]
+sys.path.append(str(ROOT / "tests" / "heuristics"))
+
+
+def timed(function, *arguments, **options):
+    started = time.process_time()
+    return function(*arguments, **options), time.process_time() - started
+
+
+def method_rows(arguments):
+    yield "Problem", "Method", "Objective", "Gap", "Time (s)", "Status"
+    for name in arguments.problems:
+        problem = wb.benchmark(name)
+        bound, seconds = timed(wb.power_bound, problem, time_limit=arguments.bound_limit, progress=False)
+        yield f"**{name}**", "power bound", f"{bound.value:.6g}", "", f"{seconds:.1f}", bound.status
+        for method in arguments.methods:
+            try:
+                check_method(method, {}, problem)
+            except UnsupportedError:
+                continue
+            except BackendError:
+                yield "", method, "", "", "", "not installed"
+                continue
+            design, seconds = timed(
+                wb.find_design, problem, method, time_limit=arguments.time_limit, progress=False
+            )
+            gap = wb.Result(problem, design, bound).gap
+            shown = f"{gap:.1%}" if math.isfinite(gap) else ""
+            yield "", method, f"{design.objective:.6g}", shown, f"{seconds:.1f}", design.status
+
+
+def target_rows(arguments):
+    import maxwell_cases
+
+    yield "Job", "Objective", "Time (s)", "Compared with"
+    problem = wb.benchmark("paper-1d")
+    paper = {
+        "sign-flip": "0.642",
+        "ipopt": "0.652",
+        "genetic": "2.54",
+        "objective-first": "2.54",
+        "auto": "0.642",
+    }
+    for method, value in paper.items():
+        check_method(method)
+        design, seconds = timed(wb.find_design, problem, method, progress=False)
+        yield f"paper-1d, {method}", f"{design.objective:.6g}", f"{seconds:.2f}", f"{value} in the paper"
+
+    unit, problem = arguments.unit, wb.benchmark("paper-2d")
+    if unit is None:
+        from peers import unit_seconds
+
+        unit = unit_seconds()
+    for method, start in (("sign-flip", wb.diagonal_bound(problem, progress=False)), ("auto", None)):
+        design, seconds = timed(wb.find_design, problem, method, start=start, progress=False)
+        cost = f"{seconds:.1f} ({seconds / unit:.2f} units)"
+        yield (
+            f"paper-2d, {method}",
+            f"{design.objective:.6g}",
+            cost,
+            f"11.9 in the paper; a unit is {unit:.0f} s",
+        )
+
+    for name in maxwell_cases.NAMES if maxwell_cases.FOLDER.is_dir() else ():
+        design, seconds = timed(wb.find_design, maxwell_cases.load(name, wb.Boolean), progress=False)
+        best, peer_seconds = timed(maxwell_cases.best_rounded_mma, name)
+        peer = f"{best:.7g} in {peer_seconds:.1f} s by 20 rounded runs of MMA"
+        yield f"{name}, auto", f"{design.objective:.7g}", f"{seconds:.1f}", peer
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("table", nargs="?", choices=["methods", "targets"], default="methods")
+    parser.add_argument("--problems", nargs="+", choices=BUILDERS, default=list(BUILDERS))
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
+    parser.add_argument("--time-limit", type=float, default=10.0, help="seconds for each method")
+    parser.add_argument("--bound-limit", type=float, default=60.0, help="seconds for each bound")
+    parser.add_argument("--unit", type=float, help="the peer's time on paper-2d, to save measuring it")
+    parser.add_argument("--write", action="store_true")
+    arguments = parser.parse_args()
+    lines = []
+    with threadpool_limits(1):
+        for row in (method_rows if arguments.table == "methods" else target_rows)(arguments):
+            new = [f"| {' | '.join(row)} |", *([] if lines else ["|---" * len(row) + "|"])]
+            print(*new, sep="\n", flush=True)
+            lines += new
+    if arguments.write:
+        page, marker = ROOT / "docs" / "heuristics.md", f"<!-- {arguments.table} -->"
+        table = "\n".join([marker, "", *lines, "", marker])
+        page.write_text(re.sub(f"{marker}.*{marker}", table, page.read_text("utf-8"), flags=re.S), "utf-8")
+
+
+if __name__ == "__main__":
+    main()
