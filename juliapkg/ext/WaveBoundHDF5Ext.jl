@@ -67,7 +67,7 @@ function problem_in(file)
     group = child(file, "problem")
     haskey(group, "coupling") && uncovered("affine and Green's-function problems")
     haskey(group, "normalization") && uncovered("mode problems")
-    haskey(group, "constraints") && length(group["constraints"]) > 0 && uncovered("constraints on the field")
+    haskey(group, "constraints") && !isempty(group["constraints"]) && uncovered("constraints on the field")
     limits, labels = Box(-1, 1), nothing
     if haskey(group, "parameters")
         stored = group["parameters"]
@@ -212,7 +212,6 @@ function locked(action, path)
         end
         sleep(0.05)
     end
-    return
 end
 
 end

@@ -1,8 +1,5 @@
 # The two bounds, as Julia users call them.
 
-"A bound smaller than this share of the objective's terms is measured against that share instead."
-const NEAR_ZERO = 1.0e-3
-
 """
     power_bound(problem; optimizer = nothing, tolerance = 1e-4, time_limit = Inf, start = nothing) -> Bound
 
@@ -17,21 +14,46 @@ function power_bound(problem::Problem; start::Union{Nothing, Bound} = nothing, o
     (; relaxation, scales) = run
     isempty(relaxation.free) && return finish(run, "power", isnothing(run.best) ? "infinite" : "optimal")
     inequality = MatrixInequality(relaxation, scales)
+    isnothing(run.anchor) && find_interior!(run, inequality)
     multipliers, columns = scales.centre, zeros(length(scales.unknowns), 0)
     if !isnothing(start) && !isnothing(run.best)
         multipliers, columns = run.best.multipliers, reshape(run.best.point ./ scales.unknowns, :, 1)
     end
     work = Decomposition(inequality, multipliers ./ scales.multipliers, columns)
-    return solve!(run, work.program, "power") do
+    return solve!(run, work.program, "power") do drift
         found = answer(work)
         values = inequality.table' * ((2 .- (inequality.rows .== inequality.columns)) .* found.moments)
         violations = abs.(values[2:end])
         violations[inequality.signed] = max.(values[inequality.signed .+ 1], 0)
-        prices = max.(abs.(found.multipliers), sum(abs, found.multipliers) / length(violations))
-        ceiling = max(values[1] + dot(prices, violations) + found.mismatch, found.level)
+        # A multiplier that is still too small must not hide a violation.
+        prices = max.(abs.(found.multipliers), sum(abs, found.multipliers) / length(violations), 0.25)
+        doubt = dot(prices, violations) + found.mismatch + abs(values[1] - found.level) + drift
         field = field_of(relaxation, scales.unknowns .* found.columns[:, 1])
-        ([found.multipliers .* scales.multipliers], field, scales.unit * found.level, scales.unit * ceiling)
+        claimed, primal, doubt = scales.unit .* (found.level, values[1], doubt)
+        (; proposals = [found.multipliers .* scales.multipliers], field, claimed, primal, doubt)
     end
+end
+
+"""
+Look for strictly feasible multipliers, by asking every scaled unknown for a little curvature.
+
+Solvers end just outside the semidefinite cone, and their multipliers are repaired toward such a point.
+"""
+function find_interior!(run::Run, inequality::MatrixInequality)
+    (; rows, columns, table, signed, cap, metric), scales = inequality, run.scales
+    curved = findall((rows .== columns) .& (rows .> 1))
+    for margin in (1.0e-3, 1.0e-6)
+        tightened = table - sparse(curved, ones(Int, length(curved)), margin, size(table)...)
+        start = scales.centre ./ scales.multipliers, zeros(length(scales.unknowns), 0)
+        work = Decomposition(MatrixInequality(rows, columns, tightened, signed, cap, metric), start...)
+        progress = Progress()
+        while isnothing(run.anchor) && !is_stalled(progress) && advance!(run, work.program, progress)
+            run.anchor = repair(run.relaxation, answer(work).multipliers .* scales.multipliers, ())
+        end
+        isnothing(run.anchor) || break
+    end
+    run.best = better(run.best, run.anchor)
+    return
 end
 
 """
@@ -51,8 +73,16 @@ function diagonal_bound(problem::Problem; start::Union{Nothing, Bound} = nothing
                 "single cells with positive weights; power_bound covers this one, and is never weaker",
         ))
     end
-    run = Run(problem, start; options...)
     weights, slope = parts
+    if !isnothing(start) && length(start.multipliers) == count
+        start = Bound(;
+            start.value,
+            multipliers = clamp.(start.multipliers, 0, weights),
+            start.field,
+            start.status,
+        )
+    end
+    run = Run(problem, start; options...)
     root, radius = sqrt.(weights), (upper - lower) / 2
     operator = spdiagm(root ./ radius) * (problem.operator + spdiagm(lower + radius)) * spdiagm(1 ./ root)
     source, target = root ./ radius .* problem.source, -slope ./ (2 * root)
@@ -64,110 +94,14 @@ function diagonal_bound(problem::Problem; start::Union{Nothing, Bound} = nothing
         (target, fill(0.5, count)) :
         (run.best.point .* root / typical, clamp.(run.best.multipliers ./ weights, 0, 1))
     work = BoxProgram(operator, source, target, 1:count, Int[], field, shares)
-    return solve!(run, work.program, "diagonal") do
+    return solve!(run, work.program, "diagonal") do _
         (; z, duals, level) = answer(work)
         duals = max.(duals, 0)
         # Where the field vanishes the duals are noise, and an equal share keeps the Lagrangian convex.
         proposals = map([1.0e-12, 1.0e-8, 1.0e-5] * max(maximum(duals), 1.0e-100)) do noise
             weights .* (duals[:, 3] + duals[:, 4] .+ noise) ./ (vec(sum(duals; dims = 2)) .+ 2 * noise)
         end
-        ceiling = sum(max.(z.^2, (operator * z - source).^2)) - 2 * dot(target, z)
-        (proposals, typical * z ./ root, in_units(level), in_units(ceiling))
+        primal = in_units(sum(max.(z.^2, (operator * z - source).^2)) - 2 * dot(target, z))
+        (; proposals, field = typical * z ./ root, claimed = in_units(level), primal, doubt = 0.0)
     end
-end
-
-"One bound in the making."
-mutable struct Run
-    const problem::Problem
-    const relaxation::Relaxation
-    const scales::Scales
-    const optimizer::Any
-    const tolerance::Float64
-    const started::Float64
-    const deadline::Float64
-    const anchor::Union{Nothing, Certificate}
-    best::Union{Nothing, Certificate}
-    field::Union{Nothing, Vector}
-    claimed::Float64
-    distance::Float64
-    solver_seconds::Float64
-    certify_seconds::Float64
-end
-
-function Run(problem::Problem, start; optimizer = nothing, tolerance::Real = 1.0e-4, time_limit::Real = Inf)
-    tolerance > 0 || throw(WaveBoundError("tolerance must be positive, got $tolerance"))
-    time_limit >= 0 || throw(WaveBoundError("time_limit must be zero or more, got $time_limit"))
-    started, relaxation = time(), Relaxation(problem)
-    scales = Scales(problem, relaxation)
-    best = anchor = find_anchor(problem, relaxation, scales)
-    if !isnothing(start) && !isempty(start.multipliers)
-        length(start.multipliers) == constraint_count(relaxation) ||
-            throw(WaveBoundError("start must be a bound of the same problem"))
-        best = better(best, repair(relaxation, start.multipliers, (anchor,)))
-    end
-    given = optimizer, tolerance, started, started + time_limit
-    return Run(problem, relaxation, scales, given..., anchor, best, nothing, NaN, NaN, 0.0, 0.0)
-end
-
-"Certify inexact multipliers, moving them toward each of the certificates `anchors` as far as that helps."
-function repair(relaxation::Relaxation, multipliers, anchors)
-    multipliers = [abs(y) < 1.0e-100 ? 0.0 : y for y in multipliers]
-    multipliers[relaxation.signed] = max.(multipliers[relaxation.signed], 0)
-    best = certify(relaxation, multipliers)
-    for anchor in unique(filter(!isnothing, collect(anchors)))
-        best = better(best, search_segment(relaxation, multipliers, anchor.multipliers, HEADROOM))
-    end
-    return best
-end
-
-"""
-Solve `program` and certify its answers until the run must end.
-
-`read_answer()` gives lists of multipliers, the field, the solver's claim and an estimate of the
-optimum from above.
-"""
-function solve!(read_answer, run::Run, program::ConeProgram, kind)
-    progress = Progress()
-    try
-        while (seconds = run.deadline - time()) > 0
-            if isnothing(run.optimizer)
-                run.solver_seconds = cosmo_round!(program, progress, seconds).seconds
-            else
-                run.solver_seconds = @elapsed optimize_program!(program, run.optimizer; seconds)
-            end
-            proposals, field, claimed, ceiling = read_answer()
-            all(isfinite, field) && ((run.field, run.claimed) = (field, claimed))
-            run.certify_seconds += @elapsed for multipliers in proposals
-                # The diagonal bound's multipliers need no repair, and must stay within their limits.
-                anchors = kind == "power" ? (run.best, run.anchor) : ()
-                run.best = better(run.best, repair(run.relaxation, multipliers, anchors))
-            end
-            value = value_of(run.best)
-            reference = max(abs(value), NEAR_ZERO * magnitude(run.problem.objective, field), floatmin())
-            run.distance = isfinite(value) ? abs(ceiling - value) / reference : NaN
-            run.distance <= run.tolerance && return finish(run, kind, "optimal")
-            if time() < run.deadline && (!isnothing(run.optimizer) || is_stalled(progress))
-                return finish(run, kind, isnothing(run.best) ? "infinite" : "inaccurate")
-            end
-        end
-    catch error
-        error isa InterruptException || rethrow()
-        return finish(run, kind, "interrupted")
-    end
-    return finish(run, kind, "time_limit")
-end
-
-function finish(run::Run, kind, status)
-    (; best, problem, relaxation) = run
-    point = isnothing(best) ? zeros(length(run.scales.unknowns)) : best.point
-    return Bound(;
-        value = sense(problem) * value_of(best),
-        multipliers = isnothing(best) ? Float64[] : best.multipliers,
-        field = something(run.field, field_of(relaxation, point)),
-        status,
-        kind,
-        claimed = sense(problem) * run.claimed,
-        run.distance,
-        seconds = (total = time() - run.started, solver = run.solver_seconds, certify = run.certify_seconds),
-    )
 end

@@ -32,7 +32,7 @@ end
 "Run one round, and return the answer so far as pairs of a name and a number or array."
 function advance!(session::Session, seconds::Float64)
     progress = cosmo_round!(session.work.program, session.progress, seconds)
-    figures = (; progress.iterations, progress.seconds, stalled = is_stalled(progress))
+    figures = (; progress.iterations, progress.seconds, progress.drift, stalled = is_stalled(progress))
     return Tuple{String, Any}[
         (String(name), value)
         for (name, value) in pairs(merge(answer(session.work), figures))

@@ -59,7 +59,7 @@ function certify(relaxation::Relaxation, multipliers::Vector{Float64}, headroom:
     count = size(forms, 1)
     pairing = sparse([left; right], [right; left], [sizes; sizes] / 2, count, count)
     reach, uses = abs.(forms), vec(sum(!iszero, forms; dims = 1))
-    lengths = diff(whole.colptr) + uses .+ 2 * maximum(diff(pairing.colptr); init = 0) .+ 16
+    lengths = diff(whole.colptr) + (uses .+ 1) * maximum(diff(pairing.colptr); init = 0) .+ 16
     function error_times(v)
         exact, slack = pairing * (reach * v), pairing * (error * v)
         return 1.01 * (error' * (exact + slack) + reach' * slack + ROUNDOFF * lengths .* (reach' * exact))

@@ -10,8 +10,6 @@ end
 
 members(clique::Clique) = [clique.own; clique.shared]
 
-const SMALL_CLIQUE = 5
-
 "The cliques of the pattern's Cholesky factor, children first. Index 1 is in all of them."
 function find_cliques(size::Int, rows::Vector{Int}, columns::Vector{Int})
     pattern = sparse([rows; columns], [columns; rows], -1.0, size, size, min)
@@ -23,9 +21,9 @@ function find_cliques(size::Int, rows::Vector{Int}, columns::Vector{Int})
     for j in 1:size
         j < size && sort!(union!(later[j], size))
         for child in children[j]
-            # Merge a child that adds no fill, or with which the clique stays small.
-            width = length(own[j]) + length(later[j])
-            if width == length(later[child]) || width + length(own[child]) <= SMALL_CLIQUE
+            # Merge where one projection onto the semidefinite cone costs less than two.
+            width, extra = length(own[j]) + length(later[j]), length(own[child])
+            if (width + extra)^3 <= width^3 + (extra + length(later[child]))^3
                 prepend!(own[j], own[child])
                 empty!(own[child])
             end
@@ -41,6 +39,36 @@ function find_cliques(size::Int, rows::Vector{Int}, columns::Vector{Int})
         home[own[j]] .= number
     end
     return [Clique(order[own[j]], order[later[j]], j < size ? home[later[j][1]] : 0) for j in kept]
+end
+
+"Where a clique's shared indices are among its parent's members."
+in_parent(cliques, clique::Clique) = Int.(indexin(clique.shared, members(cliques[clique.parent])))
+
+"The blocks on the cliques of the inverse of a positive definite `matrix`, whose pattern they cover."
+function inverse_blocks(cliques::Vector{Clique}, matrix::SparseMatrixCSC)
+    fronts = map(cliques) do clique
+        front, rest = Matrix(matrix[members(clique), members(clique)]), (length(clique.own) + 1)
+        front[rest:end, rest:end] .= 0 # these entries belong to later cliques
+        front
+    end
+    steps = map(cliques, fronts) do clique, front
+        own, rest = eachindex(clique.own), (length(clique.own) + 1):size(front, 1)
+        inverse = pinv(front[own, own])
+        response = -inverse * front[own, rest]
+        if clique.parent > 0
+            there = in_parent(cliques, clique)
+            fronts[clique.parent][there, there] += front[rest, rest] + front[rest, own] * response
+        end
+        (inverse, response)
+    end
+    for number in reverse(eachindex(cliques))
+        clique, (inverse, response) = cliques[number], steps[number]
+        there = clique.parent > 0 ? in_parent(cliques, clique) : Int[]
+        shared = fronts[max(clique.parent, number)][there, there]
+        mixed = response * shared
+        fronts[number] = [inverse + mixed * response' mixed; mixed' shared]
+    end
+    return fronts
 end
 
 """

@@ -27,14 +27,18 @@ struct Decomposition
     passed::Vector{UnitRange{Int}}
 end
 
-"How many coefficients the cones may have in all after their bases are rotated."
-const DENSE_COEFFICIENTS = 5_000_000
+"A rotated basis makes a cone's coefficients dense. These are the most for one of many cones, and for a lone one."
+const SMALL_CONE, LONE_CONE = 20_000, 5_000_000
 const MAX_COLUMNS = 6
 
 function Decomposition(inequality::MatrixInequality, multipliers::Vector{Float64}, columns::Matrix{Float64})
     (; rows, table, metric, signed, cap) = inequality
     side, level = size(metric, 1), size(table, 2)
-    cliques = find_cliques(side, rows, inequality.columns)
+    metric_rows, metric_columns, _ = findnz(metric)
+    cliques = find_cliques(side, [rows; metric_rows], [inequality.columns; metric_columns])
+    if 2 * maximum(length ∘ members, cliques) > side && place(side, side) * level <= LONE_CONE
+        cliques = [Clique(collect(1:side), Int[], 0)] # such wide cliques would save nothing
+    end
     places = [Dict(i => k for (k, i) in enumerate(members(clique))) for clique in cliques]
     owner = zeros(Int, side)
     for (number, clique) in enumerate(cliques)
@@ -87,21 +91,12 @@ end
 "Give each clique the basis in which its block of the inverse metric is the identity."
 function choose_bases!(decomposition::Decomposition)
     (; cliques, program, inequality) = decomposition
-    cones, side = program.cones, size(inequality.metric, 1)
-    budget = DENSE_COEFFICIENTS
-    for cone in sort(cones; by = cone -> length(cone.coefficients))
-        budget -= length(cone.coefficients)
-        cone.can_rotate = budget >= 0
-    end
-    factors = cholesky(Symmetric(inequality.metric); check = false)
-    issuccess(factors) || return
-    for (clique, cone) in zip(cliques, cones)
-        indices = members(clique)
-        picked = Matrix(sparse(indices, eachindex(indices), 1.0, side, length(indices)))
-        block = (factors \ picked)[indices, :]
+    limit = length(cliques) == 1 ? LONE_CONE : SMALL_CONE
+    for (cone, block) in zip(program.cones, inverse_blocks(cliques, inequality.metric))
+        cone.can_rotate = length(cone.coefficients) <= limit
         root = cholesky(Symmetric(block); check = false)
         is_full = cone.can_rotate && issuccess(root)
-        cone.basis = is_full ? Matrix(root.U) : diagm(sqrt.(diag(block)))
+        cone.basis = is_full ? Matrix(root.U) : diagm(sqrt.(max.(diag(block), eps())))
     end
     return
 end
@@ -154,7 +149,7 @@ function answer(decomposition::Decomposition)
     end
     for (number, clique) in enumerate(cliques[1:(end - 1)])
         here = (length(clique.own) + 1):size(blocks[number], 1)
-        there = Int.(indexin(clique.shared, members(cliques[clique.parent])))
+        there = in_parent(cliques, clique)
         difference = blocks[number][here, here] - blocks[clique.parent][there, there]
         mismatch += abs(dot(program.x[passed[number]], pack(difference)))
     end

@@ -12,6 +12,8 @@ Base.@kwdef mutable struct Progress
     rounds::Int = 0
     iterations::Int = 0
     seconds::Float64 = 0.0
+    "How far the objective moved in the last round."
+    drift::Float64 = 0.0
     least_step::Float64 = Inf
     idle_rounds::Int = 0
 end
@@ -26,7 +28,7 @@ end
 
 "Run COSMO for one round from the program's iterate."
 function cosmo_round!(program::ConeProgram, progress::Progress, seconds::Float64)
-    before = iterate_of(program)
+    before, level = iterate_of(program), objective_at(program)
     attributes = Pair{String, Any}[
         "max_iter" => ROUND_ITERATIONS,
         "eps_abs" => 0.0,
@@ -43,6 +45,7 @@ function cosmo_round!(program::ConeProgram, progress::Progress, seconds::Float64
     model = optimize_program!(program, COSMO.Optimizer; attributes, warm = true, seconds)
     directions = sum(cone -> size(cone.basis, 1), program.cones; init = length(program.orthant.scale))
     step = norm(iterate_of(program) - before) / sqrt(directions)
+    progress.drift = abs(objective_at(program) - level)
     progress.rounds += 1
     progress.iterations += MOI.get(unsafe_backend(model), COSMO.ADMMIterations())::Int
     progress.seconds += solve_time(model)

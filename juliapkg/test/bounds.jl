@@ -77,3 +77,13 @@ end
     end
     @test sizes[2] < 5 * sizes[1]
 end
+
+@testset "the cliques' blocks of an inverse are those of the dense inverse" begin
+    root = sprandn(Xoshiro(1), 40, 40, 0.04)
+    matrix = root' * root + I
+    cliques = WaveBound.find_cliques(40, findnz(matrix)[1:2]...)
+    @test length(cliques) > 3
+    @test sort(reduce(vcat, clique.own for clique in cliques)) == 1:40
+    expected = [inv(Matrix(matrix))[indices, indices] for indices in WaveBound.members.(cliques)]
+    @test all(WaveBound.inverse_blocks(cliques, matrix) .≈ expected)
+end

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import metadata, util
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,6 @@ from wavebound.bounds.ledger import Ledger
 from wavebound.bounds.matrix_inequality import MatrixInequality, submit_box
 from wavebound.bounds.memory import require_memory
 from wavebound.errors import BackendError
-from wavebound.monitor import Stop
 from wavebound.options import check_choice
 
 DEFAULT_TOLERANCE = 1e-4
@@ -29,6 +29,8 @@ LARGEST_MATRIX = 3000
 BYTES_PER_ENTRY = 200
 LARGEST_BLOCK = 130
 """Clarabel factorises a dense matrix with a row for each entry of a block of the decomposition."""
+REGULARISATIONS = (1e-10, 1e-8)
+"""Less than Clarabel's default is more accurate, but can break down."""
 SCS_ITERATIONS = 100_000
 ALTERNATIVES = 'solver="clarabel", solver="scs" and backend="native" need no licence'
 
@@ -88,9 +90,14 @@ def solve_relaxation(ledger: Ledger) -> None:
     lmi = MatrixInequality(ledger)
     if ledger.settings.solver == "clarabel":
         _check_blocks(lmi)
+    for stage in lmi.stages():
+        _solve_inequality(stage, ledger)
+
+
+def _solve_inequality(lmi: MatrixInequality, ledger: Ledger) -> None:
     import cvxpy as cp
 
-    count = ledger.form.count
+    count, size = ledger.form.count, lmi.size
     unknowns = cp.Variable(count + 1)  # the multipliers, then the level
     table = sp.hstack([lmi.table, sp.csr_array(([-1.0], ([0], [0])), (lmi.rows.size, 1))], "csr")
     mirrored = np.flatnonzero(lmi.rows != lmi.columns)
@@ -141,13 +148,12 @@ def _solved(program: Any, ledger: Ledger) -> Iterator[None]:
                     raise KeyboardInterrupt
                 ledger.iterations += answer["info"]["iter"] - 1 if name == "scs" else 0
             program.unpack_results(answer, chain, inverse)
-        ledger.details.setdefault("solver_status", str(program.status))
+        if name != "clarabel":
+            ledger.details["solver_status"] = str(program.status)
     except cp.SolverError:
         ledger.details.setdefault("solver_status", "solver_error")
-    except (KeyboardInterrupt, Stop, SystemExit):
-        raise
     except BaseException as error:  # a panic in Rust is no Exception
-        if error in stops or type(error).__module__.partition(".")[0] not in ("mosek", "pyo3_runtime"):
+        if type(error).__module__.partition(".")[0] not in ("mosek", "pyo3_runtime"):
             raise
         raise BackendError(f'{name} failed: {error}; try another solver, or backend="native"') from error
     yield
@@ -176,8 +182,6 @@ def _options(ledger: Ledger) -> dict[str, Any]:
 
 def _run_clarabel(data: dict[str, Any], ledger: Ledger, stops: list[BaseException]) -> Any:
     """Call Clarabel on cvxpy's data. cvxpy's own call has no callback, and drops an unfinished iterate."""
-    from types import SimpleNamespace
-
     import clarabel
     from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
 
@@ -191,17 +195,20 @@ def _run_clarabel(data: dict[str, Any], ledger: Ledger, stops: list[BaseExceptio
 
     settings = clarabel.DefaultSettings()
     settings.verbose = False
-    # With Clarabel's defaults for these two, the completed dual matrix is far from semidefinite.
+    # With Clarabel's default merging, the completed dual matrix is far from semidefinite.
     settings.chordal_decomposition_merge_method = "parent_child"
-    settings.static_regularization_constant = 1e-10
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _accuracy(ledger)
     curvature = sp.triu(data.get("P", sp.csc_array((data["c"].size,) * 2)), format="csc")
     cones = dims_to_solver_cones(data["dims"])
-    solver = clarabel.DefaultSolver(curvature, data["c"], data["A"], data["b"], cones, settings)
-    solver.set_termination_callback(should_stop)
-    with _noting_interrupts(stops):
-        answer = solver.solve()
-    ledger.details["solver_status"] = status = str(answer.status)
+    for regularisation in REGULARISATIONS:
+        settings.static_regularization_constant = regularisation
+        solver = clarabel.DefaultSolver(curvature, data["c"], data["A"], data["b"], cones, settings)
+        solver.set_termination_callback(should_stop)
+        with _noting_interrupts(stops):
+            answer = solver.solve()
+        ledger.details["solver_status"] = status = str(answer.status)
+        if stops or status not in ("NumericalError", "InsufficientProgress"):
+            break
     kept = {name: getattr(answer, name) for name in ("obj_val", "solve_time", "iterations")}
     status = status if "Infeasible" in status else "AlmostSolved"
     return SimpleNamespace(status=status, x=np.array(answer.x), z=np.array(answer.z), **kept)

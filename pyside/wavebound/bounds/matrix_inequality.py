@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +18,8 @@ from wavebound.linalg.pattern import ranges
 
 MAX_COLUMNS = 12
 BYTES_PER_COEFFICIENT = 100
+MARGINS = (1e-3, 1e-6)
+"""The curvature to ask of every scaled unknown, when looking for strictly feasible multipliers."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +45,7 @@ class MatrixInequality:
     """
 
     def __init__(self, ledger: Ledger) -> None:
-        self._ledger, self._form = ledger, ledger.form.real
+        self._ledger, self._form = ledger, ledger.real_form
         form, scales = self._form, ledger.scales
         self.size, self.signed = form.size + 1, np.flatnonzero(form.is_inequality)
         self.cap = float(self.size) if ledger.feasibility else np.inf
@@ -52,6 +56,28 @@ class MatrixInequality:
         constraints = sp.diags_array(scales.multipliers) @ form.constraints
         self._weights = sp.vstack([sp.csr_array(form.objective[None]), constraints], "csr") / self._unit
         self.rows, self.columns, self.table = _tabulate(form, self._forms, self._weights)
+        self._margin = 0.0
+
+    def stages(self) -> Iterator[MatrixInequality]:
+        """What to solve in turn, each until it `is_done`.
+
+        Solvers end just outside the semidefinite cone, and their multipliers are repaired toward a point
+        inside it. Where the ledger knows none, a tightened inequality has to give one first.
+        """
+        is_curved = (self.rows == self.columns) & (self.rows > 0) & (np.diff(self.table.indptr) > 0)
+        identity = sp.csr_array(is_curved[:, None]) @ sp.eye_array(1, self.table.shape[1])
+        for margin in MARGINS:
+            if self._ledger.anchor is None and not self.is_done:
+                tightened = copy.copy(self)
+                tightened.table, tightened._margin = sp.csr_array(self.table - margin * identity), margin
+                yield tightened
+        if not self.is_done:
+            yield self
+
+    @property
+    def is_done(self) -> bool:
+        """Whether the solver may stop."""
+        return self._ledger.is_done or (self._margin > 0 and self._ledger.anchor is not None)
 
     def metric(self) -> Sparse:
         """A positive definite matrix, about as sparse as the inequality, that is large where that is."""
@@ -89,6 +115,10 @@ class MatrixInequality:
         """Record the solver's claim and solution, then repair and certify its multipliers."""
         ledger = self._ledger
         multipliers = proposal.multipliers * ledger.scales.multipliers
+        if self._margin:
+            if ledger.certify(multipliers):
+                ledger.anchor = np.where(self._form.is_inequality, np.maximum(multipliers, 0), multipliers)
+            return
         ledger.claimed = proposal.level * self._unit
         if proposal.columns is not None and np.isfinite(proposal.columns).all():
             columns = proposal.columns[:, :MAX_COLUMNS]
@@ -100,7 +130,7 @@ class MatrixInequality:
         ledger.repair(multipliers)
 
     def _measure(self, proposal: Proposal) -> None:
-        """Estimate the optimum from above, pricing whatever the moments violate by the multipliers."""
+        """Record the moments' objective, and price whatever they violate by the multipliers."""
         ledger, form = self._ledger, self._form
         if proposal.moments is None or proposal.columns is None or ledger.feasibility:
             return
@@ -108,12 +138,12 @@ class MatrixInequality:
         violation = np.where(form.is_inequality, np.maximum(values[1:], 0), np.abs(values[1:]))
         # A multiplier that the solver has left too small must not hide a violation.
         prices = np.abs(proposal.multipliers)
-        prices = np.maximum(prices, prices.mean() if prices.size else 0)
-        ceiling = max(values[0] + prices @ violation + proposal.mismatch, proposal.level) * self._unit
+        prices = np.maximum(prices, max(prices.mean() if prices.size else 0, 0.25))
+        doubt = prices @ violation + proposal.mismatch + abs(values[0] - proposal.level)
         sizes = np.abs(self._forms @ np.append(1, proposal.columns[:, 0])) + np.abs(form.offsets)
         magnitude = np.abs(form.objective) @ (sizes[form.left] * sizes[form.right])
         magnitude = max(float(magnitude), 1e-6 * ledger.scales.objective)
-        ledger.measure(float(ceiling) if np.isfinite(ceiling + magnitude) else np.inf, magnitude)
+        ledger.measure(float(values[0] * self._unit), magnitude, float(doubt * self._unit))
 
 
 def _tabulate(form: NormalForm, forms: Sparse, weights: Sparse) -> tuple[Array, Array, Sparse]:

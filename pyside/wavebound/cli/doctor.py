@@ -21,7 +21,6 @@ EXTRAS = {
     "mosek": ("mosek",),
     "ipopt": ("casadi",),
     "mma": ("nlopt",),
-    "genetic": ("pymoo",),
     "exact": ("pyscipopt",),
     "gds": ("gdstk",),
     "sweep": ("distributed", "pandas"),

@@ -31,7 +31,7 @@ def command(executable: str | None, project: str | None, as_json: bool) -> None:
     elif is_named and executable is None and (found := installation.find()):
         julia = found
     else:
-        julia = installation.install(executable=executable and shutil.which(executable))
+        julia = installation.install(executable and shutil.which(executable), afresh=True)
     versions = prove(julia)
     if project is not None:
         installation.adopt(julia)

@@ -2,25 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Generator
+from contextlib import closing
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from wavebound.bounds.box_problem import BoxProblem
+from wavebound.bounds.julia import installation
 from wavebound.bounds.julia.worker import Session
 from wavebound.bounds.ledger import Ledger
 from wavebound.bounds.matrix_inequality import MatrixInequality, Proposal, submit_box
+from wavebound.bounds.memory import require_memory
 from wavebound.options import check_choice
 
 DEFAULT_TOLERANCE = 1e-4
+MEMORY_FACTOR = 500
+"""How much larger the JuMP model of a matrix inequality's cliques is than its Cholesky factor."""
 
 
 def check_solver(solver: str | None) -> str:
-    """COSMO is the one solver that WaveBound.jl depends on."""
+    """COSMO is the one solver. Julia is set up here if need be, where no time limit can cut that short."""
     name = "cosmo" if solver is None else solver.lower() if isinstance(solver, str) else solver
-    return check_choice(name, ("cosmo",), "julia solver")
+    name = check_choice(name, ("cosmo",), "julia solver")
+    if installation.find() is None:
+        installation.install()
+    return name
 
 
 def solve_box(box: BoxProblem, ledger: Ledger) -> None:
@@ -32,37 +41,43 @@ def solve_box(box: BoxProblem, ledger: Ledger) -> None:
     shares = np.clip(known[box.tied] / box.weights[box.tied], 0, 1)
     arguments = box.operator, box.source, box.target, box.tied, box.loose, field, shares
 
-    def submit(found: dict[str, Any]) -> None:
-        submit_box(box, ledger, found["z"], found["duals"].T, found["level"])
-
-    _run_rounds(ledger, "open_box", arguments, submit)
+    with closing(_rounds(ledger, "open_box", arguments)) as rounds:
+        for found in rounds:
+            submit_box(box, ledger, found["z"], found["duals"].T, found["level"])
+            if ledger.is_done:
+                break
 
 
 def solve_relaxation(ledger: Ledger) -> None:
     """Any other bound, as one matrix inequality."""
-    lmi = MatrixInequality(ledger)
-    arguments = lmi.rows, lmi.columns, lmi.table, lmi.signed, lmi.cap, lmi.metric(), *lmi.start()
+    require_memory(MEMORY_FACTOR * ledger.real_form.cholesky.bytes(), 'COSMO, unlike backend="native",')
+    for lmi in MatrixInequality(ledger).stages():
+        arguments = lmi.rows, lmi.columns, lmi.table, lmi.signed, lmi.cap, lmi.metric(), *lmi.start()
+        with closing(_rounds(ledger, "open_inequality", arguments)) as rounds:
+            for found in rounds:
+                # While multipliers still grow, they price the violations too low.
+                found["mismatch"] += found["drift"]
+                lmi.submit(Proposal(*(found[field.name] for field in fields(Proposal))))
+                if lmi.is_done:
+                    break
 
-    def submit(found: dict[str, Any]) -> None:
-        names = "multipliers", "level", "moments", "columns", "mismatch"
-        lmi.submit(Proposal(*(found[name] for name in names)))
 
-    _run_rounds(ledger, "open_inequality", arguments, submit)
-
-
-def _run_rounds(
-    ledger: Ledger, function: str, arguments: tuple[Any, ...], submit: Callable[[dict[str, Any]], None]
-) -> None:
-    """Certify the answer of every round of COSMO, so that a stop loses one round at most."""
+def _rounds(
+    ledger: Ledger, function: str, arguments: tuple[Any, ...]
+) -> Generator[dict[str, Any], None, None]:
+    """The answer of every round of COSMO, so that a stop loses one round at most."""
+    details = ledger.details
+    iterations, seconds = details.get("solver_iterations", 0), details.get("solver_seconds", 0.0)
     ledger.monitor.check()
     with Session(ledger.monitor.check) as session:
-        ledger.details |= {"solver": "cosmo", **session.versions}
+        details |= {"solver": "cosmo", **session.versions}
         session.open(function, [_portable(argument) for argument in arguments])
-        while not ledger.is_done:
+        while True:
             ledger.step()
             found = session.advance(ledger.monitor.remaining)
-            ledger.details |= {"solver_iterations": found["iterations"], "solver_seconds": found["seconds"]}
-            submit(found)
+            details["solver_iterations"] = iterations + found["iterations"]
+            details["solver_seconds"] = seconds + found["seconds"]
+            yield found
             if found["stalled"]:
                 return
 

@@ -8,11 +8,11 @@ import os
 import shutil
 import subprocess
 import sys
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib import metadata, util
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -56,13 +56,13 @@ class Installation:
 
 
 def package_directory() -> Path:
-    """The bundled WaveBound.jl: inside the package in a wheel, and in the checkout for an editable install."""
+    """The bundled WaveBound.jl: inside the package, or in the checkout for an editable install."""
     path = json.loads(REQUIREMENTS.read_text())["packages"]["WaveBound"]["path"]
     return (REQUIREMENTS.parent / path).resolve()
 
 
 def choice_file() -> Path:
-    """Where an adopted Julia is recorded. PythonCall must match juliacall, so each environment has its own."""
+    """Where an adopted Julia is recorded: for each environment, as PythonCall must match juliacall."""
     environment = hashlib.sha256(os.fsencode(sys.prefix)).hexdigest()[:12]
     return Path(click.get_app_dir("wavebound"), f"julia-{environment}.json")
 
@@ -94,14 +94,12 @@ def find() -> Installation | None:
     return _managed()
 
 
-def _juliapkg_state() -> dict[str, str]:
+def _juliapkg_state() -> dict[str, Any]:
     try:
-        from juliapkg.state import STATE, reset_state
-
-        reset_state()
+        from juliapkg.state import STATE
     except Exception as error:  # it raises plain exceptions for bad variables
         raise BackendError(f"juliapkg cannot start: {error}") from None
-    return STATE
+    return {**STATE, "offline": STATE["offline"] or os.environ.get("PYTHON_JULIAPKG_OFFLINE") == "yes"}
 
 
 def _managed() -> Installation | None:
@@ -122,8 +120,8 @@ def _managed() -> Installation | None:
     return None
 
 
-def install(check: Callable[[], None] = lambda: None, executable: str | None = None) -> Installation:
-    """Have juliapkg fetch Julia, unless one is given or found, and the packages. `check` may raise to stop."""
+def install(executable: str | None = None, *, afresh: bool = False) -> Installation:
+    """Have juliapkg fetch Julia, unless one is given or found, and the packages."""
     state = _juliapkg_state()
     if state["offline"]:
         raise BackendError(f"Julia is not set up, and PYTHON_JULIAPKG_OFFLINE forbids a download. {REMEDY}")
@@ -136,19 +134,16 @@ def install(check: Callable[[], None] = lambda: None, executable: str | None = N
     variables = {"JULIA_CONDAPKG_BACKEND": "Null"} | (
         {"PYTHON_JULIAPKG_EXE": executable} if executable else {}
     )
-    # juliapkg finds juliapkg.json by sys.path. Its progress goes to standard error, and its failure is one line.
+    # juliapkg finds juliapkg.json by sys.path. Its progress goes to standard error.
     program = (
         "import sys; sys.path.append(sys.argv[1]); import juliapkg\n"
-        "try: juliapkg.resolve(force=True)\n"
+        "try: juliapkg.resolve(force=sys.argv[2] == 'True')\n"
         "except Exception as error: sys.exit(f'juliapkg: {error}')"
     )
-    command = [sys.executable, "-P", "-c", program, str(REQUIREMENTS.parents[1])]
+    command = [sys.executable, "-P", "-c", program, str(REQUIREMENTS.parents[1]), str(afresh)]
     process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=2, env=os.environ | variables)
     try:
-        while process.poll() is None:
-            check()
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(0.2)
+        process.wait()
     finally:
         end_process(process)
     if process.returncode or (julia := _managed()) is None:

@@ -31,7 +31,7 @@ logger = logging.getLogger("wavebound")
 POLL_SECONDS = 0.2
 QUIET_START = 20.0
 """Seconds to wait for Julia before saying why."""
-GRACE_SECONDS = 10.0
+GRACE_SECONDS = 60.0
 """How long Julia may go on with a round that nobody waits for, before its process is ended."""
 LONGEST_MESSAGE = 1200
 
@@ -133,17 +133,13 @@ _worker: Worker | None = None
 _keys = itertools.count()
 
 
-def shared_worker(check: Callable[[], None] = lambda: None) -> Worker:
-    """The running worker, or a new one. If there is no Julia yet, it is set up first."""
+def shared_worker() -> Worker:
+    """The running worker, or a new one."""
     global _worker
-    while not _lock.acquire(timeout=POLL_SECONDS):
-        check()
-    try:
+    with _lock:
         if _worker is None or _worker.process.poll() is not None:
-            _worker = Worker(installation.find() or installation.install(check))
+            _worker = Worker(installation.find() or installation.install())
         return _worker
-    finally:
-        _lock.release()
 
 
 @atexit.register
@@ -171,7 +167,7 @@ class Session:
     """One program that Julia holds between rounds. `check` is called while waiting, and may raise."""
 
     def __init__(self, check: Callable[[], None], worker: Worker | None = None) -> None:
-        self._worker, self._check, self._key = worker or shared_worker(check), check, next(_keys)
+        self._worker, self._check, self._key = worker or shared_worker(), check, next(_keys)
         self.versions = self._worker.versions(check)
         self.package = self.versions.pop("package")
         self._latest: Future[Any] | None = None
