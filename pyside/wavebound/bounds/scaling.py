@@ -55,9 +55,11 @@ def find_scales(relaxation: Relaxation) -> Scales:
     problem, form, channels = relaxation.problem, relaxation.form, relaxation.channels
     field = generic_field(problem)
     magnitude = sum(part.magnitude(field) for part in relaxation.numerator) or 1.0
-    seen = channels.seen.matrix[:, 1:]
     entries, is_absolute = _field_weights(relaxation)
-    cells = 1 / np.maximum(abs(seen) ** 2 @ (1 / entries), np.finfo(float).tiny ** 0.25)
+    # A channel that switches a source sees a constant, which is weighed against the field's own energy.
+    typical = (np.mean(entries * np.abs(field) ** 2) or 1.0) ** -1
+    spread = abs(channels.seen.matrix) ** 2 @ np.append(typical, 1 / entries)
+    cells = 1 / np.where(spread > 0, spread, 1.0)
     if not is_absolute:
         energy = (
             cells @ np.abs(channels.seen.matrix @ np.append(1, field)) ** 2 or entries @ np.abs(field) ** 2
