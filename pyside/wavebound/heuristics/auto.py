@@ -87,6 +87,7 @@ def _enough(search: Search, ends: list[float], cost: float) -> bool:
 
 
 def _close(search: Search) -> bool:
+    search.finish()
     return search.monitor.result().gap <= CLOSE
 
 
