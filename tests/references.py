@@ -1,6 +1,7 @@
 """Answers from plain dense algebra and cvxpy, which share no code with the package's solvers."""
 
 import itertools
+import os
 import warnings
 from pathlib import Path
 
@@ -12,6 +13,11 @@ import scipy.sparse as sp
 import wavebound as wb
 
 MAXWELL_CASES = Path(__file__).resolve().parents[2] / "shared" / "maxwell-cases"
+
+
+def seeds(count):
+    """The seeds of a property test. `WAVEBOUND_TEST_SEEDS` asks for more."""
+    return range(int(os.environ.get("WAVEBOUND_TEST_SEEDS", count)))
 
 
 def maxwell_case(name, chi=None, limits=wb.Boolean):

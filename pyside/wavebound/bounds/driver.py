@@ -11,17 +11,28 @@ from typing import Any
 import numpy as np
 
 from wavebound.bounds.ledger import Ledger, Restriction
+from wavebound.bounds.memory import require_memory
 from wavebound.bounds.relaxation import Relaxation
 from wavebound.bounds.settings import Settings
 from wavebound.model.results import Bound, Formulation
 from wavebound.monitor import Monitor, Stop
 
+BYTES_PER_ENTRY = 300
+"""The measured size of what a run keeps beside its factors, for each entry of `T`."""
+
 
 def relaxation_for(monitor: Monitor, formulation: Formulation) -> Relaxation:
     """The relaxation of the monitor's problem, built once for all stages of a run."""
     if formulation not in monitor.shared:
+        require_memory(BYTES_PER_ENTRY * monitor.problem.size * 3, "setting up the bound")
         monitor.shared[formulation] = Relaxation(monitor.problem, formulation)
     return monitor.shared[formulation]
+
+
+def working_memory(relaxation: Relaxation, rank: int) -> float:
+    """About the bytes that a sparse method needs with this many columns: its factor, and all the rest."""
+    form = relaxation.form.real
+    return form.cholesky.bytes(rank) + BYTES_PER_ENTRY * len(form.assembly.pattern)
 
 
 def empty_bound(
@@ -51,6 +62,7 @@ class Run:
         self._started = monitor.elapsed
         monitor.offer_bound(template)
         self.relaxation = relaxation_for(monitor, template.formulation)
+        require_memory(working_memory(self.relaxation, 1), f"the {template.kind} bound")
 
     def ledger(self, restriction: Restriction | None = None, *, feasibility: bool = False) -> Ledger:
         """A fresh ledger for this relaxation."""

@@ -7,7 +7,7 @@ import numpy as np
 from wavebound.arrays import Sparse
 from wavebound.bounds.aggregation import restrict, with_most_violated
 from wavebound.bounds.diagonal import box_problem
-from wavebound.bounds.driver import Run, empty_bound
+from wavebound.bounds.driver import Run, empty_bound, working_memory
 from wavebound.bounds.memory import require_memory
 from wavebound.bounds.relaxation import quadratic_objective
 from wavebound.bounds.scaling import separable_weights
@@ -15,9 +15,6 @@ from wavebound.bounds.settings import Settings
 from wavebound.model.problem import Problem
 from wavebound.model.results import Bound, Formulation
 from wavebound.monitor import Monitor
-
-BYTES_PER_FORM = 1500
-"""The measured size of all that a run keeps beside its factors."""
 
 
 def power_formulation(problem: Problem, cross: str = "sparse") -> Formulation:
@@ -35,9 +32,7 @@ def first_power_bound(monitor: Monitor, settings: Settings) -> None:
     """Refuse a bound that cannot fit in memory, and offer whatever can be proved without solving."""
     template = empty_bound(monitor, "power", power_formulation(monitor.problem), settings)
     ledger = Run(monitor, template, settings).ledger()
-    require_memory(
-        ledger.real_form.cholesky.bytes(2) + BYTES_PER_FORM * len(ledger.real_form.forms), "the power bound"
-    )
+    require_memory(working_memory(ledger.relaxation, 2), "the power bound")
     if box_problem(monitor) is None:
         ledger.settle()
 

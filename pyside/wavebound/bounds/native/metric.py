@@ -8,6 +8,7 @@ import numpy as np
 import scipy.linalg as la
 
 from wavebound.arrays import Array
+from wavebound.bounds.box_problem import is_plain
 from wavebound.bounds.ledger import Ledger
 from wavebound.errors import BackendError
 
@@ -23,6 +24,8 @@ class Metric:
         self.weights = np.repeat(ledger.scales.unknowns, 2 if ledger.form.is_complex else 1)
         rows, multipliers = ledger.relaxation.rows("power"), np.zeros(form.count)
         multipliers[rows] = ledger.whole_scales.multipliers[rows]
+        is_local = is_plain(ledger.relaxation.problem) and form.count == form.size
+        self._cells = multipliers if is_local else None
         difference = form.assembly.values(form.constraints.T @ multipliers)
         for factor in 2.0 * 4.0 ** np.arange(40):
             self.values = self.plus_weights(difference, factor)
@@ -31,7 +34,23 @@ class Metric:
                 return
         raise BackendError("the problem's scales span too many orders of magnitude for the low-rank method")
 
-    def plus_weights(self, matrix: Array, factor: float) -> Array:
+    def localise(self, values: Array, level: float) -> None:
+        """Damp mostly where a cell's energy is below `level`, if cells and unknowns are one to one.
+
+        Negative curvature arises where the field nearly vanishes. Damping everything for it would slow
+        the rest of the field down.
+        """
+        form = self._form
+        if self._cells is None:
+            return
+        squares = np.einsum("ij,ij->i", values, values)
+        energy = self._cells * (abs(form.constraints) @ (squares[form.left] + squares[form.right])) / 8
+        share = level / (level + energy) + 1e-4
+        self.values = self.plus_weights(
+            form.assembly.values(form.constraints.T @ (share * self._cells)), 2 * share
+        )
+
+    def plus_weights(self, matrix: Array, factor: Array | float) -> Array:
         """`matrix + factor * diag(weights)`."""
         total = matrix.copy()
         total[self._form.assembly.pattern.diagonal] += factor * self.weights

@@ -106,6 +106,8 @@ class Path:
         """Factorise the Newton matrix, damped until it is definite, and step; False if no step helps."""
         form, metric, self._solve = self.form, self._metric, None
         self._limit_shift(self.shift)
+        if self.rank > 1:
+            metric.localise(self.point.values, 100 * self.penalty.mu)
         self._stiffness = self.penalty.stiffness(self.point.called, self.multipliers)
         assembled = self._system.assemble(self.point.values, self._stiffness)
         matrix = form.assembly.values(form.weights(self.multipliers))

@@ -1,0 +1,68 @@
+"""Assembly and factorisation against dense algebra, on grids and on irregular graphs."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from wavebound.linalg.cholesky import Banded, Dense
+from wavebound.linalg.pattern import Congruence, Pattern
+from wavebound.linalg.supernodal import Supernodal
+
+
+def graph(kind, rng):
+    line = sp.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(15, 15))
+    grid = sp.kronsum(line, line)
+    if kind == "hub":
+        grid = sp.lil_array(grid)
+        grid[:3] = 1
+    return {
+        "random": sp.random_array((200, 200), density=0.012, rng=rng),
+        "apart": sp.block_diag([grid, sp.eye_array(40), line]),
+        "full": sp.csr_array(np.ones((70, 70))),
+        "one": sp.eye_array(1),
+    }.get(kind, grid)
+
+
+@pytest.mark.parametrize("method", [Dense, Banded, Supernodal])
+@pytest.mark.parametrize("kind", ["grid", "hub", "random", "apart", "full", "one"])
+@pytest.mark.parametrize("block", [1, 3])
+def test_factorisation_solves_and_detects_indefiniteness(method, kind, block):
+    rng = np.random.default_rng(0)
+    pattern = Pattern(graph(kind, rng))
+    blocks = rng.normal(size=(len(pattern), block, block))
+    blocks[pattern.diagonal] += blocks[pattern.diagonal].transpose(0, 2, 1)
+    dense = np.zeros((pattern.size, block, pattern.size, block))
+    dense[pattern.columns, :, pattern.rows] = blocks.transpose(0, 2, 1)
+    dense[pattern.rows, :, pattern.columns] = blocks
+    dense = dense.reshape(pattern.size * block, -1)
+    least, factoriser = np.linalg.eigvalsh(dense)[0], method(pattern)
+    blocks[pattern.diagonal] -= (least + 1e-6) * np.eye(block)
+    assert factoriser.factor(blocks) is None
+    blocks[pattern.diagonal] += (0.1 + 1e-6) * np.eye(block)
+    solve, right = factoriser.factor(blocks), rng.normal(size=(pattern.size, block))
+    assert factoriser.factor(2 * blocks) is not None  # must not disturb the first factor
+    expected = np.linalg.solve(dense + (0.1 - least) * np.eye(len(dense)), right.ravel())
+    assert solve(right).ravel() == pytest.approx(expected, rel=1e-8, abs=1e-10)
+
+
+@pytest.mark.parametrize("kind", ["grid", "hub", "random", "apart"])
+def test_supernodal_rounding_counts_cover_the_true_factor(kind):
+    pattern = Pattern(graph(kind, np.random.default_rng(0)))
+    factoriser = Supernodal(pattern)
+    order = factoriser._order
+    filled = pattern.graph.toarray()[np.ix_(order, order)] > 0
+    for pivot in range(pattern.size):
+        filled[pivot:, pivot:] |= np.outer(filled[pivot:, pivot], filled[pivot, pivot:])
+    lengths = np.tril(filled).sum(axis=1) + 2
+    assert np.all(factoriser.roundings()[order] >= (filled * np.minimum.outer(lengths, lengths)).sum(axis=1))
+
+
+def test_congruence_with_sparse_and_dense_rows():
+    rng = np.random.default_rng(0)
+    left, right = (rng.normal(size=(30, 90)) * (rng.random((30, 90)) < 0.05) for _ in range(2))
+    left[:4, :60], right[2:6, 20:] = rng.normal(size=(4, 60)), rng.normal(size=(4, 70))
+    weights, assembly = rng.normal(size=30), Congruence(sp.csr_array(left), sp.csr_array(right))
+    product = left.T * weights @ right
+    assert assembly.pattern.matrix(assembly.values(weights)).toarray() == pytest.approx(
+        (product + product.T) / 2
+    )
