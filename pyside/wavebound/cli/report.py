@@ -12,6 +12,7 @@ from wavebound.errors import InputError
 from wavebound.model.problem import Problem
 from wavebound.model.results import Bound, Design, Result
 from wavebound.options import check_choice
+from wavebound.storage.files import holds_sweep, load_result
 
 LONGEST_ARRAY = 16
 """Reports give only the shape of a longer array."""
@@ -124,6 +125,15 @@ def print_entries(result: Result) -> None:
     if bounds:
         print()
         print_table(bounds, ["bound", "value", "kind", "backend", "status", "seconds", ""])
+
+
+def open_result(file: str, name: str | None) -> Result:
+    """The file's result, or its entry `name`. In a sweep, that is a point such as `size=41,seed=0`."""
+    if holds_sweep(file):
+        from wavebound.cli.sweep_report import point_result
+
+        return point_result(file, name)
+    return select(load_result(file), name)
 
 
 def select(result: Result, name: str | None) -> Result:

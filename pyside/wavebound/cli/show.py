@@ -5,8 +5,15 @@ from __future__ import annotations
 import click
 
 from wavebound.cli.common import json_option, print_json, print_table
-from wavebound.cli.report import entry_report, print_entries, problem_rows, result_report, result_rows, select
-from wavebound.storage.files import load_result
+from wavebound.cli.report import (
+    entry_report,
+    open_result,
+    print_entries,
+    problem_rows,
+    result_report,
+    result_rows,
+)
+from wavebound.storage.files import holds_sweep
 
 
 @click.command("show")
@@ -14,11 +21,15 @@ from wavebound.storage.files import load_result
 @click.option("--name", help="Show only this entry, with its options and versions.")
 @json_option
 def command(file: str, name: str | None, as_json: bool) -> None:
-    """List the problem, designs and bounds in FILE.
+    """List the problem, designs and bounds in FILE, or the table of a sweep.
 
     The figures are the file's own claims; `wavebound verify` checks them.
     """
-    result = select(load_result(file), name)
+    if name is None and holds_sweep(file):
+        from wavebound.cli.sweep_report import show_sweep
+
+        return show_sweep(file, as_json)
+    result = open_result(file, name)
     if as_json:
         print_json({"designs": {}, "bounds": {}} | result_report(result))
         return

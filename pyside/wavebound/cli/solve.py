@@ -80,7 +80,7 @@ def command(
 
     Ctrl-C and SIGTERM stop the run and save the best result so far.
     """
-    options["gap"] = _parse_gap(options["gap"])
+    options["gap"] = parse_gap(options["gap"])
     options["method_options"] = parse_settings(options["method_options"]) or None
     if resume and overwrite:
         raise InputError("--resume goes on from the file that --overwrite would discard; give one of them")
@@ -98,7 +98,7 @@ def command(
         checkpoint = Checkpoint(output, every=every, **saving)
         if resume:
             options["start"] = _starting_point(stored, name, output)
-    with _stop_on_signals() as finish:
+    with stop_on_signals() as finish:
         result = solve(problem, callback=checkpoint, **options)
         finish.set()
         if checkpoint is not None:
@@ -106,7 +106,7 @@ def command(
     _report(result, checkpoint, as_json)
 
 
-def _parse_gap(text: str | None) -> float | None:
+def parse_gap(text: str | None) -> float | None:
     try:
         return None if text is None else float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
     except ValueError:
@@ -124,7 +124,7 @@ def _starting_point(stored: Result | None, name: str | None, output: str) -> Res
 
 
 @contextmanager
-def _stop_on_signals() -> Iterator[threading.Event]:
+def stop_on_signals() -> Iterator[threading.Event]:
     """Make SIGTERM and a hang-up act as Ctrl-C. Once the event is set, no signal cuts the save short."""
     finish, previous, last = threading.Event(), {}, -math.inf
 

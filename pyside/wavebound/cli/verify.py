@@ -5,10 +5,10 @@ from __future__ import annotations
 import click
 
 from wavebound.cli.common import CheckFailed, json_option, print_json, print_table
-from wavebound.cli.report import problem_report, problem_rows, result_report, result_rows, select
+from wavebound.cli.report import open_result, problem_report, problem_rows, result_report, result_rows
 from wavebound.errors import FileError, InputError, VerificationError
 from wavebound.model.results import Result
-from wavebound.storage.files import load_result
+from wavebound.storage.files import holds_sweep
 from wavebound.storage.groups import ChecksumError
 from wavebound.verification import verify
 
@@ -31,7 +31,11 @@ def command(file: str, name: str | None, fingerprint: str | None, as_json: bool)
         raise InputError(f"--fingerprint needs at least {SHORTEST_FINGERPRINT} digits")
     stored = None
     try:
-        stored = select(load_result(file), name)
+        if name is None and fingerprint is None and holds_sweep(file):
+            from wavebound.cli.sweep_report import verify_sweep
+
+            return verify_sweep(file, as_json)
+        stored = open_result(file, name)
         if not (stored.designs or stored.bounds):
             raise FileError(f"{file} holds only a problem: there is no design or bound to verify")
         if not as_json:

@@ -20,6 +20,8 @@ BUILDERS = {
     "wavelength-splitter": "devices:wavelength_splitter",
     "lens": "devices:lens",
     "accelerator": "devices:accelerator",
+    "mode-volume": "helmholtz:mode_volume",
+    "packet-1d": "helmholtz:packet_1d",
 }
 
 

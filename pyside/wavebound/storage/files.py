@@ -18,6 +18,7 @@ from wavebound.storage.limits import Budget, PathLike
 from wavebound.storage.results import name_taken, read_result, write_result
 
 FORMAT, VERSION = "wavebound", 1
+SWEEP_FORMAT = "wavebound-sweep"
 OVERWRITE_HINT = "Choose another path, or discard the file with overwrite=True or --overwrite"
 
 
@@ -117,6 +118,8 @@ def check_header(file: h5py.File, budget: Budget, kind: str = FORMAT) -> None:
         for name in ("format", "format_version")
     )
     if str(found) != kind:
+        if str(found) == SWEEP_FORMAT:
+            raise FileError("it holds a sweep, not one problem; load_sweep and `wavebound show` read it")
         if str(found).startswith(FORMAT):
             raise FileError(f"it is a file of the kind {found!r}, not {kind!r}")
         raise FileError(
@@ -131,6 +134,15 @@ def check_header(file: h5py.File, budget: Budget, kind: str = FORMAT) -> None:
         )
     if version.item() != VERSION:
         raise FileError(f"its format version {version.item()} does not exist")
+
+
+def holds_sweep(path: PathLike) -> bool:
+    """Whether the file is a sweep's."""
+    return inspect_file(path, _is_sweep)
+
+
+def _is_sweep(file: h5py.File, budget: Budget) -> bool:
+    return "format" in file.attrs and str(read_attribute(file, "format", budget)) == SWEEP_FORMAT
 
 
 def _read_file(file: h5py.File, budget: Budget) -> Result:

@@ -1,0 +1,7 @@
+"""Solve a family of problems over a grid of parameters."""
+
+from wavebound.sweeps.api import sweep
+from wavebound.sweeps.goals import Reach
+from wavebound.sweeps.table import Sweep, load_sweep
+
+__all__ = ["Reach", "Sweep", "load_sweep", "sweep"]
