@@ -22,15 +22,11 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]
     return compile_function
 
 
-def _routine(library: str, name: str, arguments: int) -> Any:
+def _blas(name: str, arguments: int) -> Any:
     """A Fortran routine that takes addresses. Calling it by symbol keeps the kernels cacheable."""
-    binding.add_symbol(
-        f"wavebound_{name}", get_cython_function_address(f"scipy.linalg.cython_{library}", name)
-    )
+    binding.add_symbol(f"wavebound_{name}", get_cython_function_address("scipy.linalg.cython_blas", name))
     return numba.types.ExternalFunction(f"wavebound_{name}", numba.void(*[numba.intp] * arguments))
 
 
-dpotrf = _routine("lapack", "dpotrf", 5)
-dtrsm = _routine("blas", "dtrsm", 11)
-dsyrk = _routine("blas", "dsyrk", 10)
-dgemm = _routine("blas", "dgemm", 13)
+dsyrk = _blas("dsyrk", 10)
+dgemm = _blas("dgemm", 13)

@@ -10,11 +10,13 @@ from __future__ import annotations
 import numpy as np
 
 from wavebound.arrays import Array
-from wavebound.linalg.compiled import dgemm, dpotrf, dsyrk, dtrsm, kernel
+from wavebound.linalg.compiled import dgemm, dsyrk, kernel
 
-STRIP = 16
-"""Triangular solves are split into strips this wide, so that most of their work is multiplication."""
-LETTERS = tuple(b"LNRT")
+STRIP = 8
+"""Columns are eliminated this many at a time, and all other work is matrix multiplication."""
+SMALL_BORDER, UPDATE_STRIP = 200, 24
+"""Small updates go through `dgemm` in strips: only it has kernels that do not repack their input."""
+LETTERS = tuple(b"LNT")
 
 
 @kernel()
@@ -117,38 +119,61 @@ def _add_columns(
             target[np.uint64(shift + places[row])] += source[row]
 
 
+@kernel(fastmath={"contract"})
+def _eliminate_strip(panel: Array, height: int, first: int, last: int) -> bool:
+    """Factorise columns `first:last` of a panel, which have had the updates of all columns before them."""
+    for pivot in range(first, last):
+        column, earlier = panel[pivot * (height + 1) : (pivot + 1) * height], first
+        while earlier + 4 <= pivot:
+            at = earlier * height + pivot
+            a, b, c, d = panel[at:], panel[at + height :], panel[at + 2 * height :], panel[at + 3 * height :]
+            a0, b0, c0, d0 = a[0], b[0], c[0], d[0]
+            for row in range(column.size):
+                column[row] -= a0 * a[row] + b0 * b[row] + c0 * c[row] + d0 * d[row]
+            earlier += 4
+        for other in range(earlier, pivot):
+            a = panel[other * height + pivot :]
+            a0 = a[0]
+            for row in range(column.size):
+                column[row] -= a0 * a[row]
+        if not 0 < column[0] < np.inf:
+            return False
+        root = np.sqrt(column[0])
+        scale = 1 / root
+        for row in range(column.size):
+            column[row] *= scale
+        column[0] = root
+    return True
+
+
 @kernel()
 def _eliminate(panel: Array, update: Array, pivots: int, border: int, whole: Array, scalars: Array) -> bool:
     """Factorise a panel in place and write its update. `whole` and `scalars` hold Fortran's arguments."""
     height, at, number = pivots + border, np.intp(panel.ctypes.data), np.intp(whole.ctypes.data)
     text = np.intp(scalars.ctypes.data) + 24
-    one, minus_one, zero = text - 24, text - 16, text - 8
-    lower, plain, right, transposed = text, text + 1, text + 2, text + 3
-    m, n, k, stride, status = number, number + 4, number + 8, number + 12, number + 16
-    whole[0], whole[1], whole[3], whole[4] = border, pivots, max(height, 1), 0
-    dpotrf(lower, n, at, stride, status)
-    for pivot in range(pivots):
-        if whole[4] or not 0 < panel[pivot * (height + 1)] < np.inf:
+    one, minus, zero = text - 24, text - 16, text - 8
+    lower, plain, turned = text, text + 1, text + 2
+    m, n, k, stride, outer = number, number + 4, number + 8, number + 12, number + 16
+    whole[3], whole[4] = max(height, 1), max(border, 1)
+    for first in range(0, pivots, STRIP):
+        done = min(first + STRIP, pivots)
+        if not _eliminate_strip(panel, height, first, done):
             return False
-    if border == 0:
-        return True
-    below = at + 8 * pivots
-    for start in range(0, pivots, STRIP):
-        whole[1] = min(STRIP, pivots - start)
-        strip = below + 8 * start * height
-        dtrsm(
-            right, lower, transposed, plain, m, n, one, at + 8 * start * (height + 1), stride, strip, stride
-        )
-        # As in a recursive solve: once 2^j strips are done, they update the next 2^j.
-        done = start + STRIP
+        # As in a recursive factorisation: once 2^j strips are done, they update the next 2^j.
         span = done & -done
         if done < pivots:
-            whole[1], whole[2] = min(span, pivots - done), span
-            known, target = 8 * (done - span) * height, below + 8 * done * height
-            factors = at + known + 8 * done
-            dgemm(plain, transposed, m, n, k, minus_one, below + known, stride, factors, stride, one, target, stride)  # fmt: skip
-    whole[2] = pivots
-    dsyrk(lower, plain, m, k, minus_one, below, stride, zero, np.intp(update.ctypes.data), m)
+            whole[0], whole[1], whole[2] = height - done, min(span, pivots - done), span
+            known, target = at + 8 * ((done - span) * height + done), at + 8 * done * (height + 1)
+            dgemm(plain, turned, m, n, k, minus, known, stride, known, stride, one, target, stride)
+    below, target = at + 8 * pivots, np.intp(update.ctypes.data)
+    whole[0], whole[2] = border, pivots
+    if border > SMALL_BORDER:
+        dsyrk(lower, plain, m, k, minus, below, stride, zero, target, outer)
+        return True
+    for first in range(0, border, UPDATE_STRIP):
+        whole[0], whole[1] = border - first, min(UPDATE_STRIP, border - first)
+        known, corner = below + 8 * first, target + 8 * first * (border + 1)
+        dgemm(plain, turned, m, n, k, minus, known, stride, known, stride, zero, corner, outer)
     return True
 
 
@@ -171,7 +196,7 @@ def factor(
     area = block * block
     whole, scalars = np.zeros(5, np.int32), np.zeros(4)
     scalars[0], scalars[1] = 1.0, -1.0
-    for index in range(4):
+    for index in range(3):
         scalars.view(np.uint8)[24 + index] = LETTERS[index]
     waiting, top = np.zeros(children.size, np.int64), 0
     rows = np.zeros(starts[-1] * block, np.int64)
