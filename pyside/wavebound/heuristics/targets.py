@@ -33,7 +33,7 @@ def follow_target(search: Search) -> Array | None:
     monitor, start, position = search.monitor, search.bound, None
     if surrogate is not search.problem:
         monitor, start = Monitor(surrogate, callback=lambda _: search.monitor.check(), progress=False), None
-    share = 0.5 if search.space.boolean else 0.9
+    share = 0.5 if search.space.boolean else 1.0
     try:
         with suppress(UnsupportedError), search.monitor.stage("primal-dual", share):
             start = start or starting_bound(surrogate, monitor)
