@@ -44,6 +44,10 @@ class Builder:
         self._forms.append(forms)
         return np.arange(len(forms)) + sum(len(earlier) for earlier in self._forms[:-1])
 
+    def touched(self) -> Array:
+        """The unknowns that the forms so far depend on."""
+        return np.unique(np.concatenate([forms.touched() for forms in self._forms]))
+
     def products(self, left: Array, right: Array) -> Array:
         """Add the products `conj(u[left]) * u[right]`."""
         start = sum(pairs.shape[1] for pairs in self._pairs)

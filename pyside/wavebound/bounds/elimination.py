@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
-from wavebound.arrays import Array
+from wavebound.arrays import Array, Sparse
 from wavebound.bounds.definiteness import SingularValueProof, estimate_least_singular_value
 from wavebound.bounds.forms import ROUNDOFF, Forms
 from wavebound.bounds.memory import require_memory
@@ -17,6 +18,7 @@ from wavebound.linalg.lu import LU, equilibrate
 
 WELL_POSED = 1e-5
 """An equilibrated system with a smaller singular value than this is worth pivoting again."""
+BATCH = 32
 PIVOTING_LIMIT = 10**7
 """The most entries of a dense matrix on which pivots are searched."""
 
@@ -26,16 +28,18 @@ class Elimination:
     """Every solution of the equations is `substitution` of its own entries `kept`."""
 
     substitution: Forms
-    """`[1, x]` as forms of `[1, x[kept]]`."""
+    """`[1, x]` as forms of `[1, x[kept]]`. Those that were not needed are NaN, so that they prove nothing."""
     kept: Array
     solved: Array
     """Which equations were used."""
+    expand: Callable[[Array], Array]
+    """Maps columns `[1, x[kept]]` to `[1, x]`, for all unknowns, without error bounds."""
 
 
-def eliminate(equations: Forms, pivots: Array | None, important: Array) -> Elimination:
+def eliminate(equations: Forms, pivots: Array | None, needed: Array, important: Array) -> Elimination | None:
     """Solve as many `equations = 0` as is safe, each for its unknown in `pivots` if that is well posed.
 
-    The `important` unknowns get tighter error bounds, at the price of one more solve each.
+    The `important` ones among the `needed` unknowns get tighter error bounds, for one more solve each.
     """
     best = None
     rows = np.arange(len(equations))
@@ -46,10 +50,9 @@ def eliminate(equations: Forms, pivots: Array | None, important: Array) -> Elimi
         if pivoted and (best is None or (pivoted.rows.size == rows.size and pivoted.least > best.least)):
             best = pivoted
     if best is None:
-        return Elimination(
-            Forms.exact(sp.eye_array(equations.width)), np.arange(equations.width - 1), rows[:0]
-        )
-    return best.solve(important)
+        return None
+    left_over = equations[np.delete(rows, best.rows)]
+    return best.solve(np.union1d(needed, left_over.touched()), important)
 
 
 def _choose_pivots(equations: Forms) -> tuple[Array, Array]:
@@ -98,40 +101,69 @@ class _Basis:
                 return cls(equations, rows, pivots, column_scale, factors, least - error_norm)
         return None
 
-    def solve(self, important: Array) -> Elimination:
-        """With residual `R` of the computed solution, the true one is within `|R [1, x]| / least` of it."""
-        matrix, error, basic = self.equations.matrix, self.equations.error, self.pivots + 1
-        columns = np.setdiff1d(np.arange(self.equations.width), basic)
-        touched = np.intersect1d(columns, np.union1d(matrix.indices, error.indices))
-        require_memory(basic.size * touched.size * 8 * matrix.dtype.itemsize, "eliminating the fixed cells")
-        given, square = matrix[:, touched].toarray(), matrix[:, basic]
-        solution = -self.column_scale[:, None] * self.factors.solve(given)
-        roundings = sp.diags_array((np.diff(square.indptr) + 3) * ROUNDOFF)
-        residual = np.abs(square @ solution + given) + error[:, touched].toarray() + roundings @ np.abs(given)
-        residual += (error[:, basic] + roundings @ abs(square)) @ np.abs(solution)
-        # Unconnected parts of the equations, such as scenarios, do not disturb each other.
-        _, part = sp.csgraph.connected_components(abs(square) + error[:, basic], directed=False)
-        members = sp.csr_array((np.ones(part.size), (part, np.arange(part.size))))
-        slack = np.sqrt(members @ residual**2)[part] / self.least
-        sharpened = np.flatnonzero(np.isin(self.pivots, important))[: 4 * touched.size]
-        slack[sharpened] = np.minimum(slack[sharpened], self._sharpen(sharpened, residual, slack))
-        slack *= 1.01 * self.column_scale[:, None]
-        spread = sp.eye_array(self.equations.width, format="csr")
-        place = spread[touched][:, columns]
+    def solve(self, needed: Array, important: Array) -> Elimination:
+        """The needed unknowns as forms of the free ones."""
+        equations, basic = self.equations, self.pivots + 1
+        columns = np.setdiff1d(np.arange(equations.width), basic)
+        touched = np.intersect1d(columns, np.append(0, equations.touched() + 1))
+        wanted = np.flatnonzero(np.isin(self.pivots, needed))
+        sharpened = np.flatnonzero(np.isin(self.pivots[wanted], important))[: 4 * touched.size]
+        entries = 12 * wanted.size * touched.size + basic.size * (sharpened.size + 16 * BATCH)
+        require_memory(8.0 * entries, "eliminating the fixed cells")
+        solution, slack = self._solve_columns(touched, wanted, sharpened)
+        place = sp.eye_array(equations.width, format="csr")[touched][:, columns]
         solved = Forms(sp.csr_array(solution) @ place, sp.csr_array(slack) @ place)
-        both = Forms.stack([Forms.exact(sp.eye_array(columns.size)), solved])
-        return Elimination(both[np.argsort(np.append(columns, basic))], columns[1:] - 1, self.rows)
+        unknown = Forms.exact(sp.csr_array(([np.nan], ([0], [0])), (1, columns.size)))
+        order = np.full(equations.width, columns.size + wanted.size)
+        order[np.append(columns, basic[wanted])] = np.arange(columns.size + wanted.size)
+        substitution = Forms.stack([Forms.exact(sp.eye_array(columns.size)), solved, unknown])[order]
+        given = equations.matrix[:, columns]
 
-    def _sharpen(self, indices: Array, residual: Array, slack: Array) -> Array:
-        """With `y` nearly row `i` of the inverse of `C`, entry `i` of the error `e` is `y R + (I_i - y C) e`."""
-        scale = sp.diags_array(self.column_scale)
-        square, error = (
-            part[:, self.pivots + 1] @ scale for part in (self.equations.matrix, self.equations.error)
-        )
-        units = np.zeros((self.pivots.size, indices.size))
-        units[indices, np.arange(indices.size)] = 1
-        rows = self.factors.solve(units, adjoint=True)
+        def expand(free: Array) -> Array:
+            rest = -self.column_scale[:, None] * self.factors.solve(given @ free)
+            return np.vstack([free, rest])[np.argsort(np.append(columns, basic))]
+
+        return Elimination(substitution, columns[1:] - 1, self.rows, expand)
+
+    def _solve_columns(self, touched: Array, wanted: Array, sharpened: Array) -> tuple[Array, Array]:
+        """With residual `R` of the computed solution, the true one is within `|R [1, x]| / least` of it."""
+        matrix, error, scale = self.equations.matrix, self.equations.error, sp.diags_array(self.column_scale)
+        square, square_error = (sp.csr_array(part[:, self.pivots + 1] @ scale) for part in (matrix, error))
+        # Unconnected parts of the equations, such as scenarios, do not disturb each other.
+        _, part = sp.csgraph.connected_components(abs(square) + square_error, directed=False)
+        members = sp.csr_array((np.ones(part.size), (part, np.arange(part.size))))
+        inverse, missed = self._inverse_rows(square, square_error, wanted[sharpened])
+        roundings = sp.diags_array((np.diff(square.indptr) + 3) * ROUNDOFF)
+        by_solution = square_error + roundings @ abs(square)
+        given = sp.csc_array(matrix[:, touched])
+        by_given = sp.csc_array(error[:, touched] + roundings @ abs(given))
+        solutions, slacks = [], []
+        for start in range(0, touched.size, BATCH):
+            right = given[:, start : start + BATCH].toarray()
+            solution = np.ascontiguousarray(-self.factors.solve(right))
+            residual = np.abs(square @ solution + right) + by_solution @ np.abs(solution)
+            residual += by_given[:, start : start + BATCH].toarray()
+            norms = np.sqrt(members @ residual**2) / self.least
+            slack = norms[part[wanted]]
+            sharp = inverse @ residual + np.outer(missed, norms.max(axis=0))
+            slack[sharpened] = np.minimum(slack[sharpened], sharp)
+            solutions.append(solution[wanted])
+            slacks.append(1.01 * slack)
+        unscale = self.column_scale[wanted, None]
+        return unscale * np.hstack(solutions), unscale * np.hstack(slacks)
+
+    def _inverse_rows(self, square: Sparse, error: Sparse, indices: Array) -> tuple[Array, Array]:
+        """`|y|` for rows `y` of the computed inverse of `C`, and a bound on the 1-norm of each `I_i - y C`.
+
+        Entry `i` of the solution's error `e` is `y R + (I_i - y C) e`.
+        """
         roundings = (np.bincount(square.indices).max() + 4) * ROUNDOFF
-        size = np.abs(rows)
-        missed = np.abs(square.conj().T @ rows - units) + (roundings * abs(square) + error).T @ size
-        return size.T @ residual + np.outer(missed.sum(axis=0) + roundings, slack.max(axis=0, initial=0))
+        by_row, adjoint = (roundings * abs(square) + error).sum(axis=1), sp.csr_array(square.conj().T)
+        sizes, missed = np.empty((indices.size, self.pivots.size)), np.empty(indices.size)
+        for start in range(0, indices.size, BATCH):
+            batch = slice(start, start + BATCH)
+            units = 1.0 * (np.arange(self.pivots.size)[:, None] == indices[batch])
+            rows = self.factors.solve(units, adjoint=True)
+            sizes[batch] = np.abs(rows).T
+            missed[batch] = np.abs(adjoint @ rows - units).sum(axis=0) + sizes[batch] @ by_row + roundings
+        return sizes, missed

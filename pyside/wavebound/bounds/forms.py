@@ -61,6 +61,11 @@ class Forms:
     def __getitem__(self, rows: Array) -> Forms:
         return Forms(self.matrix[rows], self.error[rows])
 
+    def touched(self) -> Array:
+        """The unknowns that any of these forms may depend on."""
+        columns = np.union1d(self.matrix.indices, self.error.indices)
+        return columns[columns > 0] - 1
+
     def widened(self, width: int) -> Forms:
         """The same forms among more unknowns."""
         parts = self.matrix, self.error

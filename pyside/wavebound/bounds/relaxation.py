@@ -7,6 +7,7 @@ certificates rely on it: `docs/certificate.md` lists it, and it must never chang
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -65,9 +66,11 @@ class Relaxation:
         self.kept = np.arange(self._unknowns)
         """Which of the original unknowns are those of the normal form."""
         self.substitution = Forms.exact(sp.eye_array(self._unknowns + 1))
+        self._expansions: list[Callable[[Array], Array]] = []
+        denominator = builder.quadratic(self.denominator or [])
         self._add_equations()
         if self.denominator is not None:
-            builder.constrain("ratio", builder.quadratic(self.denominator), summed=True)
+            builder.constrain("ratio", denominator, summed=True)
         form = builder.finish(self.substitution)
         self.form = bordered(form if self.denominator is None else homogenised(form, form.count - 1))
         self.blocks = builder.blocks
@@ -149,17 +152,22 @@ class Relaxation:
             builder.equate("equation", [(1.0, builder.products(builder.one, equations))])
             return
         left_over = []
+        needed = np.union1d(builder.touched(), channels.conditions.touched())
         for given, pivots in ((channels.physics, channels.rows), (channels.conditions, None)):
-            is_first = len(self.substitution) == self.substitution.width
-            current = given.widened(self._unknowns + 1) if is_first else given.substituted(self.substitution)
-            step = eliminate(
-                current, pivots, channels.above.matrix.indices - 1 if is_first else channels.rows[:0]
-            )
-            if step.solved.size:
+            if not self._expansions:
+                step = eliminate(given.widened(self._unknowns + 1), pivots, needed, channels.above.touched())
+            elif len(given):
+                step = eliminate(
+                    given.substituted(self.substitution), pivots, np.arange(self.kept.size), needed[:0]
+                )
+            else:
+                step = None
+            if step:
                 inner = step.substitution
-                self.substitution = inner if is_first else self.substitution.substituted(inner)
+                self.substitution = self.substitution.substituted(inner) if self._expansions else inner
                 self.kept = self.kept[step.kept]
-            left_over.append(given[np.delete(np.arange(len(given)), step.solved)])
+                self._expansions.append(step.expand)
+            left_over.append(given[np.delete(np.arange(len(given)), step.solved)] if step else given)
         residuals = builder.forms(Forms.stack(left_over))
         builder.constrain(
             "residual", [(1.0, builder.products(residuals, residuals))], inequality=True, summed=True
@@ -185,7 +193,10 @@ class Relaxation:
             # Rotate the columns until only the first has a share of the homogenising unknown.
             columns = columns @ np.linalg.qr(columns[count, :, None].conj(), mode="complete")[0]
             columns = columns / columns[count, 0]
-        return self.substitution.matrix @ np.vstack([constant, columns[:count]])
+        unknowns = np.vstack([constant, columns[:count]])
+        for expand in reversed(self._expansions):
+            unknowns = expand(unknowns)
+        return unknowns
 
     def fields(self, columns: Array) -> Array:
         """The field of the first column, and the change in it that each other column stands for."""
