@@ -10,9 +10,11 @@ import wavebound as wb
 from devices.small import random_result
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "examples" / "devices").glob("*.py"))
+# The splitter's spectrum takes 64 simulations.
+CASES = [pytest.param(path, marks=[pytest.mark.slow] * ("splitter" in path.stem)) for path in EXAMPLES]
 
 
-@pytest.mark.parametrize("script", EXAMPLES, ids=lambda path: path.stem)
+@pytest.mark.parametrize("script", CASES, ids=lambda path: path.stem)
 @pytest.mark.filterwarnings("error::wavebound.devices.DeviceWarning")
 def test_an_example_is_the_librarys_device(script, tmp_path, monkeypatch):
     """The solvers are replaced by a random design here; test_targets.py runs them on the same problems."""
