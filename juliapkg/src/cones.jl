@@ -129,10 +129,9 @@ function optimize_program!(program::ConeProgram, optimizer; attributes = (), war
         end
         isnothing(signs) || copyto!(getfield(orthant, field), MOI.get(inner, attribute, signs))
     end
-    # COSMO reports no solution when it overshoots its iteration limit, although it has an iterate.
-    (warm || has_values(model)) && (program.x .= units .* MOI.get(inner, MOI.VariablePrimal(), index.(x)))
-    (warm || has_duals(model)) && collect!(MOI.ConstraintDual(), :dual)
-    warm && collect!(MOI.ConstraintPrimal(), :slack)
+    has_values(model) && (program.x .= units .* MOI.get(inner, MOI.VariablePrimal(), index.(x)))
+    has_duals(model) && collect!(MOI.ConstraintDual(), :dual)
+    warm && has_values(model) && collect!(MOI.ConstraintPrimal(), :slack)
     return model
 end
 

@@ -37,6 +37,8 @@ function cosmo_round!(program::ConeProgram, progress::Progress, seconds::Float64
         "sigma" => 1.0e-9,
         "adaptive_rho" => false,
         "scaling" => 0,
+        # Anderson acceleration saves little here, and can run away along a degenerate direction.
+        "accelerator" => COSMO.with_options(COSMO.EmptyAccelerator),
         # The cones are cliques already, and COSMO's own decomposition would drop the warm start.
         "decompose" => false,
         # It has called feasible problems infeasible.

@@ -88,7 +88,7 @@ def test_an_adopted_julia_is_found_again(julia, tmp_path, monkeypatch):
         monkeypatch.delenv(name, raising=False)
     (tmp_path / "Project.toml").touch()
     adopt = ["setup-julia", "--json", "--julia", julia.executable, "--project"]
-    refused = CliRunner().invoke(main, [*adopt, str(tmp_path)], env={"JULIA_LOAD_PATH": "@"})
+    refused = CliRunner().invoke(main, [*adopt, str(tmp_path)])
     assert refused.exit_code == 2
     assert "PythonCall" in refused.stderr
     assert not installation.choice_file().exists()

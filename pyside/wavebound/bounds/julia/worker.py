@@ -79,7 +79,7 @@ class Worker:
             nonlocal deadline
             check()
             if time.monotonic() > deadline:
-                logger.warning("Julia is compiling WaveBound.jl. That takes a few minutes, once.")
+                logger.warning("Julia is still starting. After an install it compiles for minutes, once.")
                 deadline = float("inf")
 
         try:
@@ -122,6 +122,11 @@ class Worker:
         self._log.seek(0)
         self._log.truncate()
         return f". It printed: {text}" if text else ""
+
+    def abandon(self, future: Future[Any]) -> None:
+        """End the process if it still works on this call, and no run needs it."""
+        if not future.done() and not self.sessions:
+            self.stop()
 
     def stop(self) -> None:
         """End the process."""
@@ -181,7 +186,7 @@ class Session:
         worker.sessions.discard(self._key)
         worker.submit("close", self._key)
         if latest is not None and not latest.done() and not latest.cancel():
-            timer = threading.Timer(GRACE_SECONDS, lambda: latest.done() or worker.sessions or worker.stop())
+            timer = threading.Timer(GRACE_SECONDS, worker.abandon, [latest])
             timer.daemon = True
             timer.start()
 
