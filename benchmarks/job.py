@@ -8,9 +8,9 @@ import resource
 import sys
 import time
 
-import problems
 import psutil
 
+import problems
 import wavebound as wb
 from wavebound.linalg.cholesky import Cholesky
 

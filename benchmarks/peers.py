@@ -4,9 +4,9 @@ import time
 
 import cvxpy as cp
 import numpy as np
-import problems
 import scipy.sparse as sp
 
+import problems
 import wavebound as wb
 from wavebound.bounds.ledger import Ledger
 from wavebound.bounds.relaxation import Relaxation

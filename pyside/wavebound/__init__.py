@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from wavebound.storage.checkpoint import Checkpoint
     from wavebound.storage.files import load, save
     from wavebound.storage.readers import read_array
+    from wavebound.sweeps import load_sweep, sweep
     from wavebound.verification import verify
 
 __all__ = [
@@ -59,12 +60,14 @@ __all__ = [
     "diagonal_bound",
     "find_design",
     "load",
+    "load_sweep",
     "plot",
     "power_bound",
     "read_array",
     "save",
     "simulate",
     "solve",
+    "sweep",
     "verify",
 ]
 
@@ -77,7 +80,7 @@ _EXPORTS = {
     "storage.checkpoint": ["Checkpoint"],
     "storage.files": ["load", "save"],
     "storage.readers": ["read_array"],
-    "sweeps": ["sweep"],
+    "sweeps": ["load_sweep", "sweep"],
     "verification": ["verify"],
     "errors": ["VerificationError", "WaveBoundError"],
     "library": ["benchmark"],

@@ -46,8 +46,10 @@ def verify(result: Result) -> Result:
                 if entry.fingerprint not in ("", problem.fingerprint):
                     raise VerificationError("it belongs to another problem: the fingerprints differ")
                 as_numbers(entry.history, "its history")
-                is_design = isinstance(entry, Design)
-                checked[id(entry)] = (_check_design if is_design else _check_bound)(problem, entry)  # type: ignore[operator]
+                if isinstance(entry, Design):
+                    checked[id(entry)] = _check_design(problem, entry)
+                else:
+                    checked[id(entry)] = _check_bound(problem, entry)
             except (VerificationError, InputError, SingularError, UnsupportedError) as error:
                 raise VerificationError(f"the {title} is wrong: {error}") from None
         return checked[id(entry)]

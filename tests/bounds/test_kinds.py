@@ -6,9 +6,9 @@ import itertools
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from references import assert_unbeaten, designs, diagonal_dual, least_squares_sdp, sdp_value, seeds
 
 import wavebound as wb
+from references import assert_unbeaten, designs, diagonal_dual, least_squares_sdp, sdp_value, seeds
 
 SEEDS = seeds(1)
 SIZE = 5

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from references import assert_unbeaten, diagonal_dual, least_squares_sdp, seeds
 
 import wavebound as wb
+from references import assert_unbeaten, diagonal_dual, least_squares_sdp, seeds
 
 KINDS = [
     "plain",

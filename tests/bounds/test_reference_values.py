@@ -1,9 +1,9 @@
 """Known values: the paper's problems, and Maxwell problems that dolphindes has bounded."""
 
 import pytest
-from references import maxwell_case
 
 import wavebound as wb
+from references import maxwell_case
 
 slow = pytest.mark.slow
 

@@ -4,9 +4,9 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from references import seeds
 
 import wavebound as wb
+from references import seeds
 from wavebound.bounds.relaxation import Relaxation
 from wavebound.model.results import Formulation
 

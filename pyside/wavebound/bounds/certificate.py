@@ -15,7 +15,7 @@ from wavebound.linalg.pattern import structure_of
 
 HEADROOM = 2.0
 """A new bound is proved with this multiple of every margin, so that it verifies under other rounding too."""
-REFINEMENTS = 3
+REFINEMENTS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,9 +84,9 @@ class Certifier:
             return None
         solve, curvature = proof
         best = None
-        point = np.zeros(form.size)
-        gradient = form.linear.T @ form.slopes(weights, form.offsets[:, None])[:, 0]
-        for _ in range(REFINEMENTS if headroom > 1 else 20 * REFINEMENTS):
+        point = -solve(self._gradient(weights, np.zeros(form.size))) / 2
+        gradient = self._gradient(weights, point)
+        for _ in range(REFINEMENTS if headroom > 1 else 30 * REFINEMENTS):
             point = point - solve(gradient) / 2
             level, level_error, gradient, gradient_error = self._expand(weights, sizes, point)
             allowance = (
@@ -99,6 +99,9 @@ class Certifier:
             if headroom > 1 and allowance < 1e-9 * abs(level):  # a check must prove all that it can
                 break
         return best
+
+    def _gradient(self, weights: Array, point: Array) -> Array:
+        return self._form.linear.T @ self._spread(weights, self._form.linear @ point + self._form.offsets)
 
     def _spread(self, weights: Array, values: Array) -> Array:
         return self._form.slopes(weights, values[:, None])[:, 0]

@@ -51,7 +51,9 @@ class Ledger:
         self.details: dict[str, Any] = {}
         """What the back end wants recorded with the bound: text and numbers."""
         self.cache: dict[str, Any] = {}
-        self.iterations = 0
+        self.iterations = self.idle = 0
+        """The iterations so far, and those since the bound or its distance last improved."""
+        self._milestone = math.inf, -math.inf
         self.restriction, self.feasibility = restriction, feasibility
         self.best: Certificate | None = None
         self.multipliers: Array | None = None
@@ -129,10 +131,18 @@ class Ledger:
         if self.iterations >= self.settings.max_iterations:
             raise Stop("iteration_limit")
         self.iterations += 1
+        distance, value = self._milestone
+        has_gained = self.value - value > self.tolerance * abs(self.value)
+        if not self.distance >= 0.8 * distance or has_gained:
+            self._milestone, self.idle = (np.fmin(self.distance, distance), self.value), 0
+        else:
+            self.idle += 1
 
     def measure(self, primal: float, magnitude: float, doubt: float = 0.0) -> None:
         """Record a relaxed solution's objective, the size of its terms, and what its violations may be worth."""
         self._primal, self._magnitude, self._doubt = primal, magnitude, doubt
+        if primal == math.inf:
+            self._milestone, self.idle = (math.inf, -math.inf), 0
 
     def measure_primal(self, form: NormalForm, products: Array, squares: Array, multipliers: Array) -> None:
         """Measure from a relaxed solution of `form` or `form.real`, pricing violations by the multipliers.
@@ -228,10 +238,11 @@ class Ledger:
         """Certify the best multiple of an anchor, for each scenario apart. It is the bound of total power."""
         found = self.certify(multipliers)
         value = found.value if found else math.inf
-        parts = scenario_masks(self.relaxation) if self.restriction is None else []
+        whole = [np.ones(multipliers.size, bool)]
+        parts = (scenario_masks(self.relaxation) if self.restriction is None else []) or whole
         for ratio in 10.0 ** (3.0 ** -np.arange(7)):
             for part, factor in itertools.product(
-                [True] if ratio > 2 else parts or [True], (1 / ratio, ratio)
+                whole if ratio > 2 else parts, (1 / ratio, ratio)
             ):
                 while found := self.certify(trial := multipliers * np.where(part, factor, 1)):
                     if found.value <= value + 1e-7 * abs(value):

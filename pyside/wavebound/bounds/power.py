@@ -20,7 +20,7 @@ from wavebound.monitor import Monitor
 def power_formulation(problem: Problem, cross: str = "sparse") -> Formulation:
     """The constraints of the power bound."""
     is_free = np.isin(problem.channels.owner, problem.space.free)
-    if cross == "none" or is_free.sum() == problem.space.size and problem.coupling is None:
+    if cross == "none" or (is_free.sum() == problem.space.size and problem.coupling is None):
         return Formulation()
     # With the positions as unknowns, the power bound contains the diagonal bound of grouped cells too.
     objective = quadratic_objective(problem) if problem.coupling is None else None

@@ -10,12 +10,13 @@ from wavebound.arrays import Array
 from wavebound.bounds.driver import Run, empty_bound
 from wavebound.bounds.native import newton_system
 from wavebound.bounds.native.path import Path
+from wavebound.bounds.relaxation import Relaxation
 from wavebound.bounds.settings import Settings
 from wavebound.errors import SingularError
 from wavebound.model.parameters import Box
 from wavebound.model.problem import Problem
 from wavebound.model.results import Bound, Formulation
-from wavebound.monitor import Monitor
+from wavebound.monitor import Monitor, Stop
 from wavebound.physics.simulation import Simulation
 
 MAX_ITERATIONS = 200
@@ -55,7 +56,17 @@ def primal_dual(
         if start.formulation == formulation and not space.boolean:
             ledger.multipliers = start.multipliers
     path = Path(ledger, newton_system(ledger), 1, gap if gap and np.isfinite(gap) else None)
-    first_gap, waited, positions = path.penalty.gap, 0, None
+    try:
+        _follow(path, relaxation, problem, monitor)
+    except (Stop, KeyboardInterrupt):
+        _offer(problem, monitor, relaxation.positions(path.point.columns), 0.0)
+        raise
+    return relaxation.positions(path.point.columns)
+
+
+def _follow(path: Path, relaxation: Relaxation, problem: Problem, monitor: Monitor) -> None:
+    """Tighten the penalty until the design that the field implies is as good as the field."""
+    first_gap, waited = path.penalty.gap, 0
     for _ in range(MAX_ITERATIONS):
         monitor.check()
         with np.errstate(all="ignore"):
@@ -63,19 +74,17 @@ def primal_dual(
         waited += 1
         if moved and path.decrement > CENTRED and (waited < PATIENCE or path.decrement > 100 * CENTRED):
             continue
-        positions = relaxation.positions(path.point.columns)
-        level = float(path.form.objective @ path.point.products)
-        if path.penalty.gap < 1e-2 * first_gap or monitor.is_watched:
-            if _offer(problem, monitor, positions, level) and path.penalty.gap < 10 * SETTLED * abs(level):
-                break
-        if path.penalty.gap < LAST_GAP * first_gap or (
-            space.boolean and path.penalty.gap < SETTLED * first_gap
-        ):
-            break
+        gap, level = path.penalty.gap, float(path.form.objective @ path.point.products)
+        if gap < 1e-2 * first_gap or monitor.is_watched:
+            is_faithful = _offer(problem, monitor, relaxation.positions(path.point.columns), level)
+            if is_faithful and gap < 10 * SETTLED * abs(level):
+                return
+        if gap < (SETTLED if problem.space.boolean else LAST_GAP) * first_gap:
+            return
         with np.errstate(all="ignore"):
             path.tighten(CUT)
         waited = 0
-    return positions
+    _offer(problem, monitor, relaxation.positions(path.point.columns), 0.0)
 
 
 def _offer(problem: Problem, monitor: Monitor, positions: Array, level: float) -> bool:

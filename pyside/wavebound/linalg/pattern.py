@@ -123,8 +123,13 @@ class Congruence:
         rows, columns = left.indices[first], right.indices[second]
         shares = left.data[first] * right.data[second] * np.where(rows == columns, 1.0, 0.5)
         starts = np.append(0, np.cumsum(np.diff(left.indptr).astype(np.int64) * np.diff(right.indptr)))
-        shape = len(pattern), left.shape[0]
-        self._map = sp.csc_array((shares, pattern.locate(rows, columns), starts), shape)
+        shape, index = (
+            (len(pattern), left.shape[0]),
+            np.int32 if shares.size + len(pattern) < 2**31 else np.int64,
+        )
+        self._map = sp.csc_array(
+            (shares, pattern.locate(rows, columns).astype(index), starts.astype(index)), shape
+        )
 
     def values(self, weights: Array) -> Array:
         """The matrix for these weights, on `pattern`."""

@@ -38,11 +38,13 @@ class Supernodal:
     def factor(self, blocks: Array) -> Callable[[Array], Array] | None:
         """Factorise the matrix of `blocks[entry, row, column]`; None if it is not positive definite."""
         area = blocks.shape[1] ** 2
-        storage = _Storage(int(self.entries) * area, self._spare)
-        factor, workspace = np.split(storage.array, [self._panels[-1] * area])
+        storage = _Storage(int(self._panels[-1]) * area, self._spare)
+        workspace = _Storage(self._workspace * area, self._spare)
         tree = self._starts, self._children, self._border_starts, self._relative, self._panels, self._updates
         blocks = np.ascontiguousarray(blocks)
-        if not fronts.factor(*tree, self._entry_starts, self._entries, blocks, factor, workspace):
+        if not fronts.factor(
+            *tree, self._entry_starts, self._entries, blocks, storage.array, workspace.array
+        ):
             return None
 
         def solve(right: Array) -> Array:
@@ -69,11 +71,12 @@ class _Storage:
 
     def __init__(self, size: int, spare: list[Array]) -> None:
         self._spare = spare
-        sizes = [array.size for array in spare]
-        if size in sizes:
-            self.array = spare.pop(sizes.index(size))
+        fitting = [index for index, array in enumerate(spare) if size <= array.size <= 2 * size]
+        if fitting:
+            self.array = spare.pop(min(fitting, key=lambda index: spare[index].size))
         else:
-            spare[:] = [array for array in spare if array.size == min(sizes) and 3 * array.size < size][:1]
+            # Arrays that are a little too small are from a block size that has been outgrown.
+            spare[:] = [array for array in spare if not size / 3 < array.size < size]
             self.array = np.empty(size)
 
     def __del__(self) -> None:

@@ -53,8 +53,15 @@ def solve_relaxation(ledger: Ledger) -> None:
         ledger.details["method"] = "low-rank"
         budget = DENSE_ITERATIONS * flops if method == "auto" and is_affordable else math.inf
         solve_low_rank(ledger, newton_system(ledger), budget)
-        if ledger.is_done or method == "low-rank" or not is_affordable:
+        # What is left at the very end of the path is rounding, which the dense method cannot remove either.
+        if (
+            ledger.distance <= 10 * ledger.tolerance
+            or ledger.is_done
+            or method == "low-rank"
+            or not is_affordable
+        ):
             return
+        ledger.measure(math.inf, 0.0)
     require_memory(size, "the dense SDP method")
     ledger.details["method"] = "dense"
     solve_dense(ledger)

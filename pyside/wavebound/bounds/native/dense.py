@@ -176,6 +176,7 @@ def solve_dense(ledger: Ledger) -> None:
         iterate = Iterate(ledger)
     except la.LinAlgError:
         return
+    repairs = 0
     for _ in range(MAX_ITERATIONS):
         multipliers = iterate.y[:-1]
         ledger.measure_primal(
@@ -186,11 +187,19 @@ def solve_dense(ledger: Ledger) -> None:
         ledger.columns[iterate.operators.columns[1:] - 1] = columns[1:]
         ledger.claimed, ledger.pending = -iterate.y[-1], multipliers
         if not ledger.certify(multipliers) and ledger.is_close(ledger.claimed):
-            ledger.repair(multipliers)
+            repairs += 1
+            if repairs.bit_count() == 1:  # each costs many certificates
+                ledger.repair(multipliers)
         is_exhausted = (
             ledger.is_negligible(1e5 * iterate.gap) and iterate.gap < 1e-9 * ledger.scales.objective
         )
-        if ledger.is_done or is_exhausted or abs(ledger.claimed) > 1e30 * ledger.scales.objective:
+        is_stalled = ledger.idle >= (4 if ledger.is_negligible(iterate.gap / 100) else 25)
+        if (
+            ledger.is_done
+            or is_exhausted
+            or is_stalled
+            or abs(ledger.claimed) > 1e30 * ledger.scales.objective
+        ):
             return
         ledger.step()
         with np.errstate(all="ignore"):

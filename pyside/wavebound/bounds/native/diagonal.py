@@ -31,7 +31,7 @@ class Iterate:
         )
         self.z = box.target if solve is None else solve(box.target + self._transposed @ box.source / 2)
         rows = self._rows(self.z, box.source)
-        self.t = np.abs(rows).max(axis=0) + 0.1 * (np.sqrt(np.mean(rows**2)) or 1.0)
+        self.t = np.abs(rows).max(axis=0) + 0.3 * (np.sqrt(np.mean(rows**2)) or 1.0)
         self.slack = self.t - rows
         self.dual = np.tile(self.t / 4, (4, 1))
 
@@ -118,7 +118,7 @@ def solve_box(box: BoxProblem, ledger: Ledger) -> None:
         ledger.pending = box.multipliers(iterate.shares)
         ledger.claimed = ceiling - iterate.gap
         # The dual function at these multipliers is far nearer to the optimum than the complementarity says.
-        if ledger.is_negligible(iterate.gap / 4) or ledger.monitor.is_watched:
+        if ledger.is_negligible(iterate.gap / 10) or ledger.monitor.is_watched:
             ledger.certify(ledger.pending)
         if ledger.is_done or ledger.is_negligible(1e4 * iterate.gap):
             return

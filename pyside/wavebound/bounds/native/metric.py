@@ -12,7 +12,7 @@ from wavebound.bounds.box_problem import is_plain
 from wavebound.bounds.ledger import Ledger
 from wavebound.errors import BackendError
 
-KRYLOV_STEPS = 8
+KRYLOV_STEPS = 7
 
 
 class Metric:
@@ -29,8 +29,7 @@ class Metric:
         difference = form.assembly.values(form.constraints.T @ multipliers)
         for factor in 2.0 * 4.0 ** np.arange(40):
             self.values = self.plus_weights(difference, factor)
-            if smooth := form.cholesky.factor(self.values):
-                self._smooth = smooth
+            if form.cholesky.factor(self.values):
                 return
         raise BackendError("the problem's scales span too many orders of magnitude for the low-rank method")
 
@@ -60,10 +59,14 @@ class Metric:
         """The weighted sum of squares."""
         return float(np.einsum("i,ij,ij->", self.weights, columns, columns))
 
-    def noise(self) -> Array:
-        """A smooth random column of unit energy."""
-        column = self._smooth(self._random.standard_normal(self.weights.size) * np.sqrt(self.weights))
-        return column / math.sqrt(self.energy(column[:, None]) or 1.0)
+    def noise(self, count: int) -> list[Array]:
+        """Smooth random columns of unit energy."""
+        smooth = self._form.cholesky.factor(self.values) if count > 0 else None
+        columns = [smooth(self._white_noise()) for _ in range(count)] if smooth else []
+        return [column / math.sqrt(self.energy(column[:, None]) or 1.0) for column in columns]
+
+    def _white_noise(self) -> Array:
+        return self._random.standard_normal(self.weights.size) * np.sqrt(self.weights)
 
     def negative_direction(self, matrix: Array, damping: float) -> tuple[Array, float] | None:
         """The lowest eigenvector of `matrix` against the metric, and its eigenvalue; None unless negative."""
@@ -72,7 +75,7 @@ class Metric:
             if not damping < 1e30:
                 return None
         metric, operator = (self._form.assembly.pattern.matrix(values) for values in (self.values, matrix))
-        root, krylov = np.sqrt(self.weights), [self.noise()]
+        root, krylov = np.sqrt(self.weights), [solve(self._white_noise())]
         for _ in range(KRYLOV_STEPS):
             column = solve(metric @ krylov[-1])
             krylov.append(column / np.linalg.norm(root * column))

@@ -70,7 +70,7 @@ class Path:
         """The decrease that the last Newton step promised, over the path's gap."""
         self._solve: Solver | None = None
         self._stiffness = np.zeros(form.count)
-        noise = [self._metric.noise() * math.sqrt(self.penalty.gap) for _ in range(rank - columns.shape[1])]
+        noise = [math.sqrt(self.penalty.gap) * each for each in self._metric.noise(rank - columns.shape[1])]
         self.point = self._at(np.column_stack([columns, *noise]))
         self._limit_shift(math.inf)
 
