@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import scipy.optimize
-
 from wavebound.arrays import Array
 from wavebound.heuristics.descent import Descent, Function
 from wavebound.heuristics.search import Search
@@ -13,6 +11,8 @@ UNLIMITED = 10**9
 
 def minimise(function: Function, start: Array) -> None:
     """Run until `function` raises, or no step helps."""
+    import scipy.optimize  # slow to load, and `auto` may never get here
+
     options = {"maxiter": UNLIMITED, "maxfun": UNLIMITED, "ftol": 0.0, "gtol": 0.0, "maxcor": 20}
     bounds = scipy.optimize.Bounds(-1, 1)
     scipy.optimize.minimize(function, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
