@@ -47,7 +47,7 @@ def method_rows(arguments):
                 wb.find_design, problem, method, time_limit=arguments.time_limit, progress=False
             )
             gap = wb.Result(problem, design, bound).gap
-            shown = f"{gap:.1%}" if math.isfinite(gap) else ""
+            shown = f"{gap:.1%}" if math.isfinite(gap) else "" if design.feasible else "infeasible"
             yield "", method, f"{design.objective:.6g}", shown, f"{seconds:.1f}", design.status
 
 
