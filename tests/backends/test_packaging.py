@@ -55,4 +55,4 @@ def test_a_wheel_built_from_the_sdist_has_the_julia_package(tmp_path):
 
 def test_doctor_knows_every_extra():
     extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
-    assert set(doctor.EXTRAS) == set(extras) - {"heuristics", "test", "lint"}
+    assert set(doctor.EXTRAS) == set(extras) - {"heuristics", "test", "lint", "docs", "benchmarks"}
