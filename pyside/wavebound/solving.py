@@ -130,7 +130,7 @@ def _finish(monitor: Monitor) -> Result:
         design = replace(design, status=monitor.stopped)
     if bound is not None and monitor.stopped and bound.status in ("running", "converged"):
         bound = replace(bound, status=monitor.stopped)
-    status = monitor.stopped or (
-        "time_limit" if design.status == "time_limit" else bound.status if bound else ""
-    )
+    status = monitor.stopped or (bound.status if bound else "")
+    if status == "optimal" and (design.status == "time_limit" or not design.feasible):
+        status = "time_limit" if design.status == "time_limit" else "no_feasible_design"
     return Result(monitor.problem, design, bound, status=status)

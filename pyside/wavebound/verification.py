@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import numbers
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from wavebound.arrays import Array, as_numbers
 from wavebound.bounds.evaluation import evaluate_bound
 from wavebound.errors import InputError, SingularError, UnsupportedError, VerificationError
 from wavebound.model.problem import Problem
-from wavebound.model.results import Bound, Design, Result
+from wavebound.model.results import Bound, Design, Formulation, Result
 from wavebound.physics.simulation import Simulation
 
 AGREEMENT = 1e-10
@@ -71,8 +72,8 @@ def _vector(values: object, length: int, name: str) -> Array:
 def _check_design(problem: Problem, design: Design) -> Design:
     theta = _vector(design.theta, problem.space.lower.size, "theta")
     stored = _vector(design.field, problem.size, "its field")
-    if math.isnan(design.objective) or not math.isfinite(design.residual):
-        raise VerificationError("its objective or residual is NaN")
+    _number(design.residual, "its residual")
+    design = replace(design, objective=_number(design.objective, "its objective"))
     if not problem.space.contains(theta):
         raise VerificationError(f"theta is outside the problem's {type(problem.parameters).__name__} set")
     simulation = Simulation(problem, theta)
@@ -83,12 +84,14 @@ def _check_design(problem: Problem, design: Design) -> Design:
     is_solution = np.linalg.norm(simulation.matrix @ (stored - fresh.field)) <= 1e-14 * reach
     if not (difference <= AGREEMENT or (is_solution and difference <= 1e-3)):
         raise VerificationError(f"its field differs from the simulated one by {difference:.1e}, relatively")
-    if design.objective != fresh.objective:
-        slack = AGREEMENT * abs(fresh.objective) + 2 * abs(problem.objective.value(stored) - fresh.objective)
-        if not abs(design.objective - fresh.objective) <= slack < math.inf:
-            raise VerificationError(
-                f"its objective is stored as {design.objective:.12g}, but simulation gives {fresh.objective:.12g}"
-            )
+    slack = AGREEMENT * abs(fresh.objective) + _rounding_of_objective(simulation)
+    if (
+        design.objective != fresh.objective
+        and not abs(design.objective - fresh.objective) <= slack < math.inf
+    ):
+        raise VerificationError(
+            f"its objective is stored as {design.objective:.12g}, but simulation gives {fresh.objective:.12g}"
+        )
     if design.feasible and not fresh.feasible:
         raise VerificationError(f"its field violates a constraint by {fresh.violation:.1e}, relatively")
     figures = {
@@ -97,12 +100,32 @@ def _check_design(problem: Problem, design: Design) -> Design:
     return replace(design, **figures)
 
 
+def _rounding_of_objective(simulation: Simulation) -> float:
+    """How far the objective moves when the physics is disturbed by a generous amount of rounding."""
+    field, value = simulation.field, simulation.problem.objective.value
+    signs = np.random.default_rng(0).normal(size=(2, field.size, 4)) * 50 * np.finfo(float).eps
+    reach = abs(simulation.matrix) @ np.abs(field) + np.abs(simulation.source)
+    changes = simulation.solve(reach[:, None] * signs[0]) + field[:, None] * signs[1]
+    return max(abs(value(field + change) - value(field)) for change in changes.T)
+
+
+def _number(value: object, name: str) -> float:
+    """As a Python float, so that no comparison happens in a lower precision."""
+    if not isinstance(value, numbers.Real) or math.isnan(value):
+        raise VerificationError(f"{name} is NaN, or not a real number")
+    return float(value)
+
+
 def _check_bound(problem: Problem, bound: Bound) -> Bound:
     as_numbers(bound.field, "its field")
     as_numbers(0 if bound.directions is None else bound.directions, "its directions")
     multipliers = as_numbers(bound.multipliers, "the array of multipliers")
-    if math.isnan(bound.value):
-        raise VerificationError("its value is NaN")
+    if not isinstance(bound.formulation, Formulation):
+        raise VerificationError("it has no formulation")
+    formulation = replace(
+        bound.formulation, field_norm=_number(bound.formulation.field_norm, "its field_norm")
+    )
+    bound = replace(bound, value=_number(bound.value, "its value"), formulation=formulation)
     claim = problem.sense * bound.value
     if (bound.status == "infeasible") != (claim == math.inf):
         raise VerificationError(f"its status {bound.status!r} does not fit its value {bound.value}")

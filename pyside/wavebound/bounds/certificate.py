@@ -9,7 +9,7 @@ import numpy as np
 
 from wavebound.arrays import Array
 from wavebound.bounds.definiteness import SMALLEST_MARGIN, factor_with_margin
-from wavebound.bounds.forms import ROUNDOFF
+from wavebound.bounds.forms import ROUNDOFF, UNDERFLOW
 from wavebound.bounds.normal_form import NormalForm
 from wavebound.linalg.pattern import structure_of
 
@@ -89,9 +89,8 @@ class Certifier:
         for _ in range(REFINEMENTS if headroom > 1 else 30 * REFINEMENTS):
             point = point - solve(gradient) / 2
             level, level_error, gradient, gradient_error = self._expand(weights, sizes, point)
-            allowance = (
-                level_error + np.sum((np.abs(gradient) + headroom * gradient_error) ** 2 / curvature) / 4
-            )
+            pull = (np.abs(gradient) + headroom * gradient_error) / np.sqrt(curvature)
+            allowance = level_error + np.sum(pull**2) / 4 + UNDERFLOW
             allowance *= 1.01 * headroom
             if not math.isfinite(level - allowance) or (best and level - allowance <= best.value):
                 break
@@ -114,7 +113,8 @@ class Certifier:
         inherited = self._error.T @ self._spread(total, size + error)
         inherited += self._size.T @ (self._spread(total, error) + self._spread(weight_error, size))
         summed = self._per_variable * (self._size.T @ self._spread(total, size))
-        return 1.01 * (inherited + summed) / (2 * scale)
+        lost = UNDERFLOW * (1 + total.max(initial=0)) * scale.sum()
+        return 1.01 * (inherited + summed + lost) / (2 * scale)
 
     def _expand(self, weights: Array, sizes: Array, point: Array) -> tuple[float, float, Array, Array]:
         """The Lagrangian and its gradient at `point`, each with a bound on its error."""
@@ -122,15 +122,15 @@ class Certifier:
         values = form.linear @ point + form.offsets
         size, reach = np.abs(values), np.abs(point)
         error = self._per_value * (self._size @ reach + np.abs(form.offsets))
-        error += self._error @ reach + self._offset_error
+        error += self._error @ reach + self._offset_error + UNDERFLOW
         weight_error = self._per_weight * sizes
         total = np.abs(weights) + weight_error
         terms = weights * values[form.left] * values[form.right]
         level = math.fsum(terms.tolist()) if np.isfinite(np.abs(terms).sum()) else math.nan
-        slope_error = self._spread(total, error) + self._spread(weight_error, size)
+        slope_error = self._spread(total, error) + self._spread(weight_error, size) + UNDERFLOW
         level_error = float(slope_error @ (size + error))
         slopes = self._spread(weights, values)
         slope_error += self._per_slope * self._spread(total, size)
         gradient_error = self._size.T @ slope_error + self._error.T @ (np.abs(slopes) + slope_error)
-        gradient_error += self._per_variable * (self._size.T @ np.abs(slopes))
+        gradient_error += self._per_variable * (self._size.T @ np.abs(slopes)) + UNDERFLOW
         return level, level_error, form.linear.T @ slopes, gradient_error

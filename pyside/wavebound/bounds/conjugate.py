@@ -53,12 +53,7 @@ def run_conjugate(monitor: Monitor, settings: Settings, field_norm: bool) -> Bou
                 break
         monitor.check()
     best = replace(best, status="converged" if math.isfinite(best.value) else "infinite")
-    if is_misfit and program.is_whole and math.isfinite(best.value):
-        distance = abs(program.value - sense * best.value) / max(
-            abs(best.value), 1e-3 * program.unit * dual.weight
-        )
-        status = "optimal" if distance <= settings.tolerance and program.is_accurate else "inaccurate"
-        best = replace(best, distance=distance, claimed=sense * program.value, status=status)
+    best = replace(best, claimed=sense * program.value) if is_misfit else best
     monitor.offer_bound(best)
     return best
 
@@ -72,13 +67,12 @@ class _Program:
         self._cp, self._dual, self._monitor = cvxpy, dual, monitor
         self._field = generic_field(monitor.problem)
         self.unit = abs(dual.objective.value(self._field)) or 1.0
-        self.value, self.is_accurate, self.is_whole = math.nan, False, True
+        self.value = math.nan
 
     def _variable(self, limit: Array) -> Any:
         """`nu`, for conjugates that end at about `limit`. Rows that touch a zero limit are left out."""
         reach = abs(self._dual.slopes[0]) + abs(self._dual.slopes[1])
         is_blocked = reach.T @ (limit == 0) > 0
-        self.is_whole = not is_blocked.any()
         size = reach.T @ (1 / np.where(limit > 0, limit, np.inf))
         scale = np.where(is_blocked | (size == 0), 0.0, 1 / np.where(size > 0, size, 1))
         return self._cp.multiply(scale, self._cp.Variable(scale.size, complex=self._dual.is_complex))
@@ -99,10 +93,7 @@ class _Program:
                 program.solve(solver="CLARABEL", time_limit=max(self._monitor.remaining, 1e-3))
         except cp.SolverError as error:
             raise BackendError(f"Clarabel failed on the diagonal dual: {error}") from None
-        self.value, self.is_accurate = (
-            -dual.weight * share * float(program.value),
-            program.status == "optimal",
-        )
+        self.value = -dual.weight * share * float(program.value)
         return nu.value
 
     def solve_misfit(self) -> Iterator[Array]:

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from wavebound.arrays import Array
 from wavebound.bounds.channels import linear_conditions
-from wavebound.bounds.forms import ROUNDOFF
+from wavebound.bounds.forms import ROUNDOFF, UNDERFLOW
 from wavebound.errors import UnsupportedError
 from wavebound.model.problem import Problem
 from wavebound.model.separable import Conjugable, Misfit
@@ -62,6 +62,7 @@ class ConjugateDual:
         for end in self._ends:
             slope = -(pulled + end * nu[:size])
             error = unit * (np.diff(self._adjoint.indptr) + 16) * (reach + np.abs(end * nu[:size]))
+            error += UNDERFLOW * (abs(self._adjoint) @ (nu != 0) + (nu[:size] != 0) > 0)
             # A convex function is largest at a corner of the box that holds the true slope.
             corners = (1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j) if self.is_complex else (1, -1)
             values = np.max([self.objective.conjugates(slope + corner * error) for corner in corners], axis=0)
@@ -70,7 +71,7 @@ class ConjugateDual:
             sizes = self.members @ (np.abs(values) + np.abs(slope * self._target))
             totals.append(self.members @ values + unit * (np.diff(self.members.indptr) + 16) * sizes)
         worst = np.maximum(*totals)
-        value = -math.fsum([*worst.tolist(), *(nu.conj() * self.right).real.tolist()])
+        value = -UNDERFLOW - math.fsum([*worst.tolist(), *(nu.conj() * self.right).real.tolist()])
         return self.weight * (
             value - 16 * unit * float(np.abs(worst).sum() + np.abs(nu) @ np.abs(self.right))
         )

@@ -66,5 +66,5 @@ class SingularValueProof:
     def holds(self, limit: float) -> bool:
         """Whether the least singular value is provably at least `limit`."""
         values = self._gram.copy()
-        values[self._cholesky.pattern.diagonal] -= limit**2
+        values[self._cholesky.pattern.diagonal] -= limit * limit
         return factor_with_margin(self._cholesky, values, self._uncertainty, 1.5) is not None

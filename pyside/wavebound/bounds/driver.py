@@ -95,7 +95,8 @@ class Run:
 
     def _may_be_infeasible(self) -> bool:
         problem = self._monitor.problem
-        return bool(problem.constraints) or problem.normalization is not None
+        is_restricted = bool(problem.constraints) or problem.normalization is not None
+        return is_restricted or self.relaxation.denominator is not None
 
     def _finish(self, ledger: Ledger, status: str) -> Bound:
         if ledger.is_done and not ledger.feasibility:

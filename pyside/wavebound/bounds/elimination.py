@@ -11,13 +11,13 @@ import scipy.sparse as sp
 
 from wavebound.arrays import Array, Sparse
 from wavebound.bounds.definiteness import SingularValueProof, estimate_least_singular_value
-from wavebound.bounds.forms import ROUNDOFF, Forms
+from wavebound.bounds.forms import ROUNDOFF, UNDERFLOW, Forms
 from wavebound.bounds.memory import require_memory
 from wavebound.errors import SingularError
 from wavebound.linalg.lu import LU, equilibrate
 
 WELL_POSED = 1e-5
-"""An equilibrated system with a smaller singular value than this is worth pivoting again."""
+"""Pivots of a lower quality than this are worth choosing again, and small systems are held to more."""
 BATCH = 32
 PIVOTING_LIMIT = 10**7
 """The most entries of a dense matrix on which pivots are searched."""
@@ -36,18 +36,22 @@ class Elimination:
     """Maps columns `[1, x[kept]]` to `[1, x]`, for all unknowns, without error bounds."""
 
 
-def eliminate(equations: Forms, pivots: Array | None, needed: Array, important: Array) -> Elimination | None:
+def eliminate(
+    equations: Forms, pivots: Array | None, units: Array, needed: Array, important: Array
+) -> Elimination | None:
     """Solve as many `equations = 0` as is safe, each for its unknown in `pivots` if that is well posed.
 
+    `units` are the unknowns' natural sizes.
     The `important` ones among the `needed` unknowns get tighter error bounds, for one more solve each.
     """
     best = None
     rows = np.arange(len(equations))
     if pivots is not None and rows.size:
-        best = _Basis.prove(equations, rows, pivots)
-    if rows.size and (best is None or best.least < WELL_POSED):
-        pivoted = _Basis.prove(equations, *_choose_pivots(equations))
-        if pivoted and (best is None or (pivoted.rows.size == rows.size and pivoted.least > best.least)):
+        best = _Basis.prove(equations, rows, pivots, units)
+    wanted = WELL_POSED**0.4 if rows.size * equations.width < PIVOTING_LIMIT / 100 else WELL_POSED
+    if rows.size and (best is None or best.quality < wanted):
+        pivoted = _Basis.prove(equations, *_choose_pivots(equations, units), units)
+        if pivoted and (best is None or (pivoted.rows.size == rows.size and pivoted.quality > best.quality)):
             best = pivoted
     if best is None:
         return None
@@ -55,7 +59,7 @@ def eliminate(equations: Forms, pivots: Array | None, needed: Array, important: 
     return best.solve(np.union1d(needed, left_over.touched()), important)
 
 
-def _choose_pivots(equations: Forms) -> tuple[Array, Array]:
+def _choose_pivots(equations: Forms, units: Array) -> tuple[Array, Array]:
     """Independent equations, and unknowns for them, by QR with pivoting; none if that is too costly."""
     matrix = equations.matrix[:, 1:]
     touched = np.unique(matrix.indices)
@@ -63,6 +67,7 @@ def _choose_pivots(equations: Forms) -> tuple[Array, Array]:
         return touched[:0], touched[:0]
     block, error = matrix[:, touched].toarray(), equations.error[:, touched + 1].toarray()
     block[np.abs(block) <= 100 * error] = 0
+    block *= units[touched]
     block /= np.maximum(np.abs(block).max(axis=1, keepdims=True), np.finfo(float).tiny)
     triangle, order = la.qr(block.T, mode="r", pivoting=True)
     rows = np.sort(order[: np.sum(np.abs(triangle.diagonal()) > WELL_POSED / 10)])
@@ -81,9 +86,11 @@ class _Basis:
     column_scale: Array
     factors: LU
     least: float
+    quality: float
+    """About the reciprocal of the largest entry of the solution, in natural units."""
 
     @classmethod
-    def prove(cls, equations: Forms, rows: Array, pivots: Array) -> _Basis | None:
+    def prove(cls, equations: Forms, rows: Array, pivots: Array, units: Array) -> _Basis | None:
         if rows.size == 0:
             return None
         row_scale, column_scale = equilibrate(equations.matrix[rows][:, pivots + 1], 12)
@@ -98,7 +105,10 @@ class _Basis:
         estimate, proof = estimate_least_singular_value(factors, rows.size, 3), SingularValueProof(square)
         for least in (estimate / 2, estimate / 16):
             if least > 2 * error_norm and proof.holds(least):
-                return cls(equations, rows, pivots, column_scale, factors, least - error_norm)
+                reach = np.max(abs(equations.matrix[:, 1:]) @ units) * np.max(column_scale / units[pivots])
+                return cls(
+                    equations, rows, pivots, column_scale, factors, least - error_norm, 4 * least / reach
+                )
         return None
 
     def solve(self, needed: Array, important: Array) -> Elimination:
@@ -143,7 +153,7 @@ class _Basis:
             solution = np.ascontiguousarray(-self.factors.solve(right))
             residual = np.abs(square @ solution + right) + by_solution @ np.abs(solution)
             residual += by_given[:, start : start + BATCH].toarray()
-            norms = np.sqrt(members @ residual**2) / self.least
+            norms = (np.sqrt(members @ residual**2) + UNDERFLOW**0.5 * (members @ residual > 0)) / self.least
             slack = norms[part[wanted]]
             sharp = inverse @ residual + np.outer(missed, norms.max(axis=0))
             slack[sharpened] = np.minimum(slack[sharpened], sharp)

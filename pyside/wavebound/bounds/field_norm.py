@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+import scipy.linalg as la
 import scipy.sparse as sp
 
 from wavebound.bounds.definiteness import SingularValueProof, estimate_least_singular_value
@@ -26,12 +27,14 @@ class FieldNorm:
             8 * ROUNDOFF * (np.abs(problem.operator.diagonal()) + np.abs(space.lower) + np.abs(space.upper))
         )
         self._radius = float(np.max(np.abs(space.radius) + rounding))
-        self._source = float(np.linalg.norm(problem.source)) * (1 + ROUNDOFF * (problem.size + 16))
+        self._source = float(la.norm(problem.source)) * (1 + ROUNDOFF * (problem.size + 16))
         self._proof = SingularValueProof(self._centre)
 
     def holds(self, limit: float) -> bool:
         """Whether no field's norm can exceed `limit`."""
-        return limit > 0 and self._proof.holds((self._radius + self._source / limit) * (1 + 8 * ROUNDOFF))
+        return 1e-150 < limit < 1e150 and self._proof.holds(
+            (self._radius + self._source / limit) * (1 + 8 * ROUNDOFF)
+        )
 
     def find(self) -> float:
         """About the smallest limit that can be proved."""

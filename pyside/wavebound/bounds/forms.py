@@ -12,6 +12,8 @@ from wavebound.arrays import Array, Sparse
 
 ROUNDOFF = 1.01 * float(np.finfo(float).eps) / 2
 """The unit roundoff, with room for the second-order terms of every bound that uses it."""
+UNDERFLOW = 1e-300
+"""More than underflow can take from any one sum."""
 
 
 @dataclass(frozen=True, eq=False)

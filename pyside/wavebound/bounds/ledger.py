@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-import itertools
 import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -22,6 +23,7 @@ from wavebound.monitor import Monitor, Stop
 
 NEAR_ZERO = 1e-3
 """A bound smaller than this share of the objective's terms is measured against that share instead."""
+GRACE_SECONDS = 1.0
 NEGLIGIBLE = 1e-120
 
 
@@ -61,9 +63,11 @@ class Ledger:
         self.columns: Array | None = None
         """The back end's latest estimate of the relaxation's solution."""
         self.claimed = math.nan
+        self.report: Callable[[Array], object] = lambda _: monitor.offer_bound(self.bound("running"))
+        """Called with all the multipliers whenever the bound improves."""
         self.pending: Array | None = None
         """Multipliers that are not certified yet, in case the run is stopped."""
-        self._template = template
+        self._template, self._is_anchor_best = template, False
         self._primal, self._doubt, self._magnitude = math.inf, 0.0, 0.0
 
     @cached_property
@@ -141,8 +145,15 @@ class Ledger:
     def measure(self, primal: float, magnitude: float, doubt: float = 0.0) -> None:
         """Record a relaxed solution's objective, the size of its terms, and what its violations may be worth."""
         self._primal, self._magnitude, self._doubt = primal, magnitude, doubt
-        if primal == math.inf:
-            self._milestone, self.idle = (math.inf, -math.inf), 0
+
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        """Let a weaker relaxation propose multipliers. What it measures says nothing of this one."""
+        saved = self._primal, self._magnitude, self._doubt, self._milestone, self.claimed
+        try:
+            yield
+        finally:
+            self._primal, self._magnitude, self._doubt, self._milestone, self.claimed = saved
 
     def measure_primal(self, form: NormalForm, products: Array, squares: Array, multipliers: Array) -> None:
         """Measure from a relaxed solution of `form` or `form.real`, pricing violations by the multipliers.
@@ -153,21 +164,23 @@ class Ledger:
         doubt = np.maximum(np.abs(multipliers), self.scales.multipliers / 4) @ np.abs(
             form.violations(products)
         )
-        sizes = np.sqrt(np.abs(squares)) + np.abs(form.offsets)
+        sizes = np.sqrt(np.abs(squares))
         magnitude = np.abs(form.objective) @ (sizes[form.left] * sizes[form.right])
-        magnitude = max(float(magnitude), 1e-6 * self.scales.objective)
+        magnitude = max(float(magnitude) + self.relaxation.target_size, 1e-6 * self.scales.objective)
         self.measure(float((form.objective @ products).real), magnitude, float(doubt))
 
     def certify(self, multipliers: Array) -> Certificate | None:
         """Certify multipliers of `form` as they are, and keep them if they are the best."""
-        multipliers = self._with_signs(multipliers)
+        is_pending, multipliers = multipliers is self.pending, self._with_signs(multipliers)
         full = multipliers if self.restriction is None else self.restriction.combinations @ multipliers
         full = np.where(np.abs(full) < NEGLIGIBLE, 0.0, full)
         found = self.relaxation.certifier.certify(full, objective=not self.feasibility, headroom=HEADROOM)
+        if found and is_pending:
+            self.pending = None
         if found and found.value > self.value:
-            self.best, self.multipliers = found, multipliers
+            self.best, self.multipliers, self._is_anchor_best = found, multipliers, False
             if not self.feasibility or found.value > 0:
-                self.monitor.offer_bound(self.bound("running"))
+                self.report(full)
         return found
 
     def repair(self, multipliers: Array) -> None:
@@ -199,13 +212,20 @@ class Ledger:
 
     def settle(self) -> None:
         """After a stop, make a bound of whatever was proposed last, with little more work."""
-        pending, self.pending, is_empty = self.pending, None, self.best is None
+        pending, self.pending = self.pending, None
         if pending is not None and not self.certify(pending) and self.anchor is not None:
             any(self.certify(pending + share * (self.anchor - pending)) for share in (1e-4, 1e-2, 0.3))
-        if is_empty:
+        if not self.is_done:
             self.certify(np.zeros(self.form.count))
-            if self.anchor is not None:
-                self._rescale(self.anchor)
+        is_crude = self.best is None or self._is_anchor_best
+        if is_crude and self.anchor is not None:
+            self._rescale(self.anchor)
+
+    def derived(self, relaxation: Relaxation, restriction: Restriction) -> Ledger:
+        """A ledger for an easier problem with the same multipliers, whose best ones are certified here too."""
+        other = Ledger(relaxation, self.monitor, self._template, self.settings, restriction)
+        other.report = self.certify
+        return other
 
     def _search_segment(self, start: Array, anchor: Array) -> None:
         """Maximise the bound, which is concave, over `start + t (anchor - start)`, by the logarithm of `t`."""
@@ -230,24 +250,30 @@ class Ledger:
         """Multipliers with a definite `T` that are known without solving anything, if there are any."""
         combinations = self.restriction.combinations if self.restriction else None
         for candidate in anchor_candidates(self.relaxation, self.scales, combinations):
-            if np.any(candidate) and self.certify(candidate := self._with_signs(candidate)):
+            if np.any(candidate) and (found := self.certify(candidate := self._with_signs(candidate))):
+                self._is_anchor_best = found is self.best
                 return candidate
         return None
 
     def _rescale(self, multipliers: Array) -> None:
         """Certify the best multiple of an anchor, for each scenario apart. It is the bound of total power."""
-        found = self.certify(multipliers)
-        value = found.value if found else math.inf
-        whole = [np.ones(multipliers.size, bool)]
-        parts = (scenario_masks(self.relaxation) if self.restriction is None else []) or whole
-        for ratio in 10.0 ** (3.0 ** -np.arange(7)):
-            for part, factor in itertools.product(
-                whole if ratio > 2 else parts, (1 / ratio, ratio)
-            ):
-                while found := self.certify(trial := multipliers * np.where(part, factor, 1)):
-                    if found.value <= value + 1e-7 * abs(value):
-                        break
-                    multipliers, value = trial, found.value
+
+        def value_at(trial: Array) -> float:
+            found = self.certify(trial)
+            return found.value if found else -math.inf
+
+        value, started = value_at(multipliers), self.monitor.elapsed
+        parts = scenario_masks(self.relaxation) if self.restriction is None else []
+        for ratio in 10.0 ** (3.0 ** -np.arange(14)):
+            spread = 0.0
+            for part in parts if parts and ratio < 2 else [np.ones(multipliers.size, bool)]:
+                for factors in (np.where(part, 1 / ratio, 1), np.where(part, ratio, 1)):
+                    while (trial := value_at(multipliers * factors)) > value + 1e-7 * abs(value):
+                        multipliers, value = multipliers * factors, trial
+                    spread = max(spread, value - trial)
+            is_late = self.monitor.remaining == 0 and self.monitor.elapsed > started + GRACE_SECONDS
+            if is_late or not spread > 1e-5 * abs(value):
+                return
 
     def _with_signs(self, multipliers: Array) -> Array:
         return np.where(self.form.is_inequality, np.maximum(multipliers, 0), multipliers)

@@ -21,18 +21,22 @@ from wavebound.bounds.channels import Channels
 from wavebound.bounds.elimination import eliminate
 from wavebound.bounds.forms import ROUNDOFF, Forms
 from wavebound.bounds.memory import require_memory
-from wavebound.errors import UnsupportedError
+from wavebound.errors import InputError, UnsupportedError
+from wavebound.linalg.lu import equilibrate
 from wavebound.model.constraints import QuadraticInequality
 from wavebound.model.objective import QuadraticParts, Ratio
 from wavebound.model.problem import Problem
 from wavebound.model.results import Formulation
+from wavebound.physics.simulation import physics_system
 
 BYTES_PER_PAIR = 2000
+LARGEST = 1e70
+"""Products of four such coefficients still fit in double precision."""
 
 
 def quadratic_objective(problem: Problem) -> tuple[list[QuadraticParts], list[QuadraticParts] | None] | None:
     """The numerator to minimise and the denominator, if any; None if the objective has no such form."""
-    (weight, first), *others = problem.objective.summands() or [(0.0, problem.objective)]
+    (weight, first), *others = problem.objective.summands()
     top, bottom, factor = problem.objective, None, problem.sense
     if isinstance(first, Ratio) and not others:
         top, bottom, factor = first.numerator, first.denominator.quadratic(problem.size), factor * weight
@@ -74,6 +78,11 @@ class Relaxation:
         form = builder.finish(self.substitution)
         self.form = bordered(form if self.denominator is None else homogenised(form, form.count - 1))
         self.blocks = builder.blocks
+        if (
+            np.abs(form.forms.matrix.data).max() > LARGEST
+            or np.abs(form.objective).max(initial=0) > LARGEST**2
+        ):
+            raise InputError(f"the problem has numbers above {LARGEST:g}, in units of its limits; rescale it")
         self.cache: dict[str, Any] = {}
         """Work that several solvers of this relaxation share."""
 
@@ -153,15 +162,20 @@ class Relaxation:
             return
         left_over = []
         needed = np.union1d(builder.touched(), channels.conditions.touched())
+        units = np.ones(self._unknowns)
+        units[: self.problem.size] = equilibrate(
+            physics_system(self.problem, self.problem.space.upper)[0], 12
+        )[1]
         for given, pivots in ((channels.physics, channels.rows), (channels.conditions, None)):
-            if not self._expansions:
-                step = eliminate(given.widened(self._unknowns + 1), pivots, needed, channels.above.touched())
+            step, kept = None, np.arange(self.kept.size)
+            if len(given) and self._expansions:
+                step = eliminate(
+                    given.substituted(self.substitution), pivots, units[self.kept], kept, kept[:0]
+                )
             elif len(given):
                 step = eliminate(
-                    given.substituted(self.substitution), pivots, np.arange(self.kept.size), needed[:0]
+                    given.widened(kept.size + 1), pivots, units, needed, channels.above.touched()
                 )
-            else:
-                step = None
             if step:
                 inner = step.substitution
                 self.substitution = self.substitution.substituted(inner) if self._expansions else inner
@@ -177,6 +191,12 @@ class Relaxation:
     def certifier(self) -> Certifier:
         """Checks multipliers of this relaxation."""
         return Certifier(self.form)
+
+    @cached_property
+    def target_size(self) -> float:
+        """The size of the objective's terms at zero field."""
+        nothing = np.zeros(self.problem.size)
+        return 0.0 if self.denominator else sum(part.magnitude(nothing) for part in self.numerator)
 
     def rows(self, name: str) -> Array:
         """The indices of the constraints of one kind."""

@@ -130,6 +130,8 @@ class Sum(Objective):
     def __post_init__(self) -> None:
         self._store(terms=tuple(self.terms), weights=as_vector(self.weights, "weights", real=True))
         check_length(self.weights, len(self.terms), "weights", "the sum")
+        if not self.terms:
+            raise InputError("a sum needs at least one term")
         for term in self.terms:
             check_objective(term, "each term of a sum")
 

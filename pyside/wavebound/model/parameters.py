@@ -115,13 +115,14 @@ class DesignSpace:
 
     def contains(self, theta: Array) -> bool:
         """Whether `theta` is an allowed design, up to the rounding of its entries."""
-        position = self.position(theta)
-        if self.boolean:
-            position = np.where(position < 0, -1.0, 1.0)
-        # A position read from a short segment far from zero is uncertain, and its group inherits that.
-        size = np.abs(self.lower) + np.abs(self.upper)
-        slack = size.copy()
-        if not self.boolean:
-            reach = np.abs(self.radius[self.free])
-            slack[self.free] += reach * self.sum_groups(size[self.free] / reach)[self.group]
-        return bool(np.all(np.abs(theta - self.theta(position)) <= 8 * EPSILON * slack))
+        slack = 8 * EPSILON * (np.abs(self.lower) + np.abs(self.upper))
+        if np.any((self.lower == self.upper) & (np.abs(theta - self.lower) > slack)):
+            return False
+        # Each cell allows an interval of positions, which is wide for a short segment far from zero.
+        each = (theta - self.centre)[self.free] / self.radius[self.free]
+        doubt = slack[self.free] / np.abs(self.radius[self.free])
+        low, high = np.full(self.size, -1.0), np.ones(self.size)
+        np.maximum.at(low, self.group, each.real - doubt)
+        np.minimum.at(high, self.group, each.real + doubt)
+        has_end = (low == -1) | (high == 1) | (not self.boolean)
+        return bool(np.all(np.abs(each.imag) <= doubt) and np.all((low <= high) & has_end))

@@ -49,7 +49,7 @@ class Misfit(Conjugable):
 
     def conjugates(self, slopes: Array) -> Array:
         size = np.abs(slopes)
-        curved = self.knee * size**2 / (2 * np.where(self.weights > 0, self.weights, 1))
+        curved = self.knee * size * (size / np.where(self.weights > 0, self.weights, 1)) / 2
         return np.where(size <= self.weights, (slopes.conj() * self.target).real + curved, np.inf)
 
     def check_size(self, size: int) -> None:

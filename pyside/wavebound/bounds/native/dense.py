@@ -11,7 +11,7 @@ from wavebound.bounds.native.dense_operators import Operators, hermitian, multip
 from wavebound.bounds.native.steps import step_to_boundary, step_to_cone
 from wavebound.bounds.normal_form import NormalForm
 
-MAX_ITERATIONS = 200
+MAX_ITERATIONS = 90
 MAX_COLUMNS = 12
 """How many columns of the solution are passed on, for rounding."""
 
@@ -117,20 +117,19 @@ class Iterate:
                 dS - self.shift * self._metric if self.shift else dS,
             )
 
-        def lengths(dX: Array, ds: Array, dy: Array, dS: Array) -> tuple[float, float]:
-            primal = min(step_to_cone(self._primal_factor, dX.T.conj()), step_to_boundary(s, ds))
-            return primal, min(
-                step_to_cone(self._dual_factor, dS.T.conj()), step_to_boundary(y[signed], dy[signed])
-            )
+        def lengths(dX: Array, ds: Array, dy: Array, dS: Array, steps: int) -> tuple[float, float]:
+            primal = step_to_cone(self._primal_factor, dX.T.conj(), steps)
+            dual = step_to_cone(self._dual_factor, dS.T.conj(), steps)
+            return min(primal, step_to_boundary(s, ds)), min(dual, step_to_boundary(y[signed], dy[signed]))
 
-        dX, ds, dy, dS = step = direction(0.0, None, 0.0)
-        primal, dual = (min(length, 1.0) for length in lengths(*step))
+        dX, ds, dy, dS = direction(0.0, None, 0.0)
+        primal, dual = (min(length, 1.0) for length in lengths(dX, ds, dy, dS, 8))
         predicted = _inner(X + primal * dX, self.S + dual * dS) + (s + primal * ds) @ (y + dual * dy)[signed]
         centring = np.clip(predicted / self.gap, 0, 1) ** max(1, 3 * min(primal, dual) ** 2)
         mean = centring * self.gap / (operators.size + signed.size)
-        dX, ds, dy, dS = step = direction(mean, multiply(dX, dS), ds * dy[signed])
+        dX, ds, dy, dS = direction(mean, multiply(dX, dS), ds * dy[signed])
         caution = 0.9 + 0.08 * min(primal, dual)
-        return self._move(dX, ds, dy, *(min(caution * length, 1.0) for length in lengths(*step)))
+        return self._move(dX, ds, dy, *(min(caution * length, 1.0) for length in lengths(dX, ds, dy, dS, 14)))
 
     def _move(self, dX: Array, ds: Array, dy: Array, primal: float, dual: float) -> bool:
         """Take the step, shortened where the estimate of its length was too bold."""
@@ -173,8 +172,9 @@ def _inner(first: Array, second: Array) -> float:
 def solve_dense(ledger: Ledger) -> None:
     """Iterate until the certified bound is within the tolerance of the primal value."""
     try:
-        iterate = Iterate(ledger)
-    except la.LinAlgError:
+        with np.errstate(all="ignore"):
+            iterate = Iterate(ledger)
+    except (la.LinAlgError, ValueError):  # scales so far apart that the start is not definite, or not finite
         return
     repairs = 0
     for _ in range(MAX_ITERATIONS):

@@ -13,6 +13,7 @@ from wavebound.bounds.native.newton import NewtonSystem
 from wavebound.bounds.native.path import Path
 
 MAX_ITERATIONS = 400
+PATIENCE = 60
 MAX_RANK = 12
 CUT = 0.2
 CENTRED = 0.1
@@ -34,7 +35,7 @@ def solve_low_rank(ledger: Ledger, system: NewtonSystem, budget: float = math.in
     for _ in range(MAX_ITERATIONS):
         # Only steps that lead to no certificate are charged.
         budget -= (3 * system.cost(path.rank)[0] + OVERHEAD_FLOPS) * (waited > 1)
-        if budget < 0:
+        if budget < 0 or ledger.idle > PATIENCE:
             return
         ledger.step()
         with np.errstate(all="ignore"):
@@ -58,7 +59,6 @@ def solve_low_rank(ledger: Ledger, system: NewtonSystem, budget: float = math.in
 def _is_centred(ledger: Ledger, system: NewtonSystem, path: Path, moved: bool, waited: int) -> bool:
     """Near a minimum: whether `T` is definite. If it is not, the rank may grow."""
     if ledger.certify(path.multipliers):
-        ledger.pending = None
         path.narrow()
         return True
     may_grow = path.rank < MAX_RANK and system.cost(path.rank + 1)[1] < 0.7 * memory_limit()

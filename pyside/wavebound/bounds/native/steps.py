@@ -9,8 +9,6 @@ import scipy.linalg as la
 
 from wavebound.arrays import Array
 
-LANCZOS_STEPS = 20
-
 
 def step_to_boundary(values: Array, change: Array) -> float:
     """The largest `t` for which positive `values + t * change` stay nonnegative."""
@@ -18,11 +16,11 @@ def step_to_boundary(values: Array, change: Array) -> float:
     return -1 / fastest if fastest < 0 else math.inf
 
 
-def step_to_cone(factor: Array, change: Array) -> float:
+def step_to_cone(factor: Array, change: Array, steps: int) -> float:
     """An estimate of the largest `t` for which `factor factor^H + t * change` stays semidefinite (Lanczos)."""
     size = factor.shape[0]
     solve, multiply = la.get_blas_funcs(("trsv", "gemv"), (factor,))
-    basis = np.zeros((size, min(size, LANCZOS_STEPS)), factor.dtype, order="F")
+    basis = np.zeros((size, min(size, steps)), factor.dtype, order="F")
     diagonal, beside = [], []
     vector = np.cos(np.arange(1.0, size + 1) ** 2).astype(factor.dtype)
     norm = la.norm(vector)

@@ -1,0 +1,87 @@
+"""Problems on which a plausible implementation reports too much, or too little."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import wavebound as wb
+from wavebound.bounds import native
+
+
+@pytest.mark.parametrize("pivot", [1e-3, 1e-5, 1e-8, 1e-16, 0])
+def test_a_fixed_cell_near_its_own_resonance(pivot):
+    problem = wb.Problem([[pivot, 1], [1, 3]], [1, 1], wb.Energy([1, 0]), wb.Box([0, -1], [0, 1]))
+    best = min(wb.simulate(problem, [0, end]).objective for end in (-1, 1))
+    assert wb.power_bound(problem).value == pytest.approx(best, rel=1e-5)
+
+
+def test_a_conjugate_bound_never_claims_a_distance_that_it_did_not_measure():
+    problem = wb.Problem([[3, 1], [1, 3]], [1, 1], wb.AbsoluteError([1, 0.3], [1, 1e9]), wb.Box(0, 0))
+    bound = wb.diagonal_bound(problem)
+    assert bound.status == "converged"
+    assert np.isnan(bound.distance)
+
+
+def test_underflow_proves_no_infeasibility():
+    problem = wb.Problem([[3, 1], [1, 3]], [1e-40, 5e-41], wb.Energy())
+    forged = wb.Bound(
+        np.inf, np.array([1, 0.021286236252218]) * 2.0**-440, np.zeros(2), "infeasible", "native"
+    )
+    with pytest.raises(wb.VerificationError):
+        wb.verify(wb.Result(problem, None, forged))
+
+
+def test_a_weak_part_of_the_field_cannot_be_forged():
+    cells = np.eye(12)
+    operator = 10 * cells - np.eye(12, k=1) - np.eye(12, k=-1)
+    problem = wb.Problem(operator, cells[0], wb.Energy(cells[-1]), maximize=True)
+    design = wb.simulate(problem, 0)
+    wb.verify(wb.Result(problem, wb.simulate(problem, 0, solver="krylov")))
+    with pytest.raises(wb.VerificationError, match="simulation gives"):
+        wb.verify(
+            wb.Result(problem, replace(design, field=design.field + 9e-12 * cells[-1], objective=2e-22))
+        )
+
+
+def test_a_very_short_segment_loosens_no_other_limit():
+    problem = wb.Problem(3 * np.eye(2), [1, 1], wb.Energy(), wb.Box([-1, 0.3], [1, 0.1 + 0.2], [0, 0]))
+    assert wb.simulate(problem, [0.7, 0.3]).feasible
+    assert not wb.simulate(problem, [20, 0.3]).feasible
+    assert wb.power_bound(problem).value > -1e-9
+
+
+def test_a_stored_value_is_compared_in_double_precision():
+    problem = wb.Problem([[3]], [3.9996], wb.Energy())
+    with pytest.raises(wb.VerificationError, match="prove only"):
+        wb.verify(wb.Result(problem, None, replace(wb.power_bound(problem), value=np.float16(1))))
+
+
+@pytest.mark.parametrize(("source", "upper"), [(1e160, 1), (1, 1e-200)])
+def test_numbers_that_would_overflow_are_refused(source, upper):
+    with pytest.raises(wb.WaveBoundError, match="rescale"):
+        wb.power_bound(wb.Problem([[3]], [source], wb.Energy(), wb.Box(0, upper)))
+
+
+def test_a_target_on_a_window_is_bounded_better_than_by_the_diagonal_bound():
+    base = wb.benchmark("paper-1d", size=101)
+    problem = replace(base, objective=wb.LeastSquares(base.objective.target, np.arange(101) < 60))
+    bound = wb.power_bound(problem)
+    assert 1.005 * wb.diagonal_bound(problem).value < bound.value <= wb.find_design(problem).objective
+    wb.verify(wb.Result(problem, None, bound))
+
+
+@pytest.mark.parametrize("loss", [0, 0.2j])
+def test_the_cone_program_gives_the_same_diagonal_bound_as_the_sdp(loss, monkeypatch):
+    base, cell = wb.benchmark("paper-1d", size=31), np.arange(31)
+    limits = wb.Box(-1, np.where(cell < 3, -1, 1 + loss), np.minimum(cell, 33 - cell))
+    objective = wb.LeastSquares(base.objective.target, 1 + cell / 10)
+    problem = replace(
+        base, operator=base.operator + sp.eye_array(31, k=1) / 9, parameters=limits, objective=objective
+    )
+    expected = wb.diagonal_bound(problem)
+    monkeypatch.setattr(native, "QUICK_FLOPS", 0)
+    bound = wb.diagonal_bound(problem, tolerance=1e-5)
+    assert (bound.details["method"], bound.status) == ("cone program", "optimal")
+    assert bound.value == pytest.approx(expected.value, rel=2e-6)
