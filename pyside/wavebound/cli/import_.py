@@ -64,7 +64,7 @@ def command(
     _check_objective_options(set(specifications))
     if order is not None:
         order = check_choice(order.upper(), ("C", "F"), "order")
-    check_output(output, *(_split(text)[0] for text in specifications.values()))
+    check_output(output, *(split_source(text)[0] for text in specifications.values()))
     arrays = {key: _read(key, text, decimal, order) for key, text in specifications.items()}
     limits = (Boolean if boolean else Box)(arrays["lower"], arrays["upper"], arrays.get("groups"))
     options: dict[str, Any] = {"maximize": maximize, "grid": _parse_shape(grid), "name": name}
@@ -89,7 +89,7 @@ def _objective(arrays: dict[str, Any]) -> Objective:
     return Quadratic(arrays.get("quadratic"), arrays.get("linear"))
 
 
-def _split(text: str) -> tuple[str, str | None]:
+def split_source(text: str) -> tuple[str, str | None]:
     """`FILE:NAME`, where both parts may hold colons, as a Windows drive does."""
     colons = [
         match.start() for match in re.finditer(":", text) if match.start() > len(os.path.splitdrive(text)[0])
@@ -104,7 +104,7 @@ def _read(key: str, text: str, decimal: str | None, order: str | None) -> Any:
     may_be_number = key in ("lower", "upper", "weights")
     if may_be_number and (number := parse_number(text.strip())) is not None:
         return number
-    array = read_array(*_split(text), decimal=decimal, order=order)
+    array = read_array(*split_source(text), decimal=decimal, order=order)
     if sp.issparse(array) and key not in ("operator", "quadratic") and 1 not in array.shape:
         raise InputError(f"--{key} must be a vector, but {text} has shape {array.shape}")
     if sp.issparse(array):
