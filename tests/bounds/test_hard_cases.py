@@ -85,3 +85,16 @@ def test_the_cone_program_gives_the_same_diagonal_bound_as_the_sdp(loss, monkeyp
     bound = wb.diagonal_bound(problem, tolerance=1e-5)
     assert (bound.details["method"], bound.status) == ("cone program", "optimal")
     assert bound.value == pytest.approx(expected.value, rel=2e-6)
+
+
+@pytest.mark.parametrize("solver", ["auto", "low-rank"])
+def test_lightly_weighted_cells_cannot_hide_their_violations(solver):
+    base = wb.benchmark("paper-1d", size=101)
+    weights = 10 ** np.random.default_rng(0).uniform(-3, 3, 101)
+    problem = replace(base, objective=wb.LeastSquares(base.objective.target, weights))
+    best, bound = wb.power_bound(problem, solver="dense"), wb.power_bound(problem, solver=solver)
+    assert best.status == "optimal"
+    assert bound.value == pytest.approx(best.value, rel=1e-4) or (solver, bound.status) == (
+        "low-rank",
+        "inaccurate",
+    )

@@ -106,7 +106,7 @@ class _Program:
         inverse = 1 / np.where(weights > 0, weights, 1)
         conjugates, constraints = [], []
         for matrix in self._dual.slopes:
-            slope = matrix @ nu
+            slope = matrix.sorted_indices() @ nu  # cvxpy scrambles complex matrices that are not sorted
             size = cp.abs(cp.multiply(inverse, slope))
             linear = self._real(cp.multiply(loss.target.conj(), slope))
             conjugates.append(linear + cp.multiply(loss.knee * weights / 2, size**2) if loss.knee else linear)

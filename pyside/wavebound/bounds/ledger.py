@@ -142,6 +142,10 @@ class Ledger:
         else:
             self.idle += 1
 
+    def reset_patience(self) -> None:
+        """Count `idle` iterations afresh, for a method that starts from its own beginning."""
+        self._milestone, self.idle = (math.inf, -math.inf), 0
+
     def measure(self, primal: float, magnitude: float, doubt: float = 0.0) -> None:
         """Record a relaxed solution's objective, the size of its terms, and what its violations may be worth."""
         self._primal, self._magnitude, self._doubt = primal, magnitude, doubt
@@ -161,9 +165,7 @@ class Ledger:
         `products` are those of the normal form, and `squares` the squared size of each of its forms.
         """
         # A violated constraint whose multiplier is still small must count too.
-        doubt = np.maximum(np.abs(multipliers), self.scales.multipliers / 4) @ np.abs(
-            form.violations(products)
-        )
+        doubt = np.maximum(np.abs(multipliers), self.scales.prices / 4) @ np.abs(form.violations(products))
         sizes = np.sqrt(np.abs(squares))
         magnitude = np.abs(form.objective) @ (sizes[form.left] * sizes[form.right])
         magnitude = max(float(magnitude) + self.relaxation.target_size, 1e-6 * self.scales.objective)

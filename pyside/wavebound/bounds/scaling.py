@@ -24,6 +24,8 @@ class Scales:
 
     objective: float
     multipliers: Array
+    prices: Array
+    """What a multiplier could grow to: a lightly weighted cell can matter as much as any other."""
     centre: Array
     """Multipliers at which a separable convex objective has a positive definite `T`."""
     unknowns: Array
@@ -36,7 +38,12 @@ class Scales:
         multipliers = np.where(weight > np.finfo(float).tiny, abs(relative).sum(axis=0) / weight, 1.0)
         share = 1 / np.maximum(np.diff(sp.csr_array(combinations).indptr), 1)
         centre = relative.T @ (share * self.centre / self.multipliers) / weight
-        return replace(self, multipliers=multipliers, centre=centre)
+        markup = (
+            abs(relative).T @ (self.prices / self.multipliers) / np.maximum(abs(relative).sum(axis=0), 1e-300)
+        )
+        return replace(
+            self, multipliers=multipliers, prices=multipliers * np.maximum(markup, 1), centre=centre
+        )
 
 
 def separable_weights(parts: list[QuadraticParts]) -> tuple[Array, Array] | None:
@@ -55,7 +62,9 @@ def find_scales(relaxation: Relaxation) -> Scales:
     problem, form, channels = relaxation.problem, relaxation.form, relaxation.channels
     field = generic_field(problem)
     magnitude = sum(part.magnitude(field) for part in relaxation.numerator) or 1.0
-    entries, is_absolute = _field_weights(relaxation)
+    balanced = _balance(problem)
+    entries, is_absolute = _field_weights(relaxation, balanced)
+    lightness = np.maximum(np.mean(entries / balanced) * balanced / entries, 1)
     # A channel that switches a source sees a constant, which is weighed against the field's own energy.
     typical = (np.mean(entries * np.abs(field) ** 2) or 1.0) ** -1
     spread = abs(channels.seen.matrix) ** 2 @ np.append(typical, 1 / entries)
@@ -80,8 +89,10 @@ def find_scales(relaxation: Relaxation) -> Scales:
     )
     terms = abs(form.constraints) @ (typical[form.left] * typical[form.right])
     multipliers, centre = magnitude / np.where(terms > 0, terms, magnitude), np.zeros(form.count)
+    markup = np.ones(form.count)
     for block in relaxation.blocks:
         if block.cells is not None:
+            markup[block.rows] = lightness[channels.owner[block.cells[0]]] if problem.coupling is None else 1
             multipliers[block.rows] = np.sqrt(cells[block.cells[0]]) * np.sqrt(cells[block.cells[1]])
         elif block.name in ("position", "real position"):
             multipliers[block.rows] = positions
@@ -91,7 +102,7 @@ def find_scales(relaxation: Relaxation) -> Scales:
         [np.flatnonzero(form.is_inequality), *map(relaxation.rows, ("power", "position"))]
     )
     centre[convex] = multipliers[convex] / 2
-    return Scales(magnitude, multipliers, centre, unknowns)
+    return Scales(magnitude, multipliers, markup * multipliers, centre, unknowns)
 
 
 def generic_field(problem: Problem) -> Array:
@@ -105,12 +116,11 @@ def generic_field(problem: Problem) -> Array:
     return np.ones(problem.size)
 
 
-def _field_weights(relaxation: Relaxation) -> tuple[Array, bool]:
+def _field_weights(relaxation: Relaxation, balanced: Array) -> tuple[Array, bool]:
     """A weight for each entry of the field, and whether these are the objective's own."""
     separable = None if relaxation.denominator is not None else separable_weights(relaxation.numerator)
     if separable is not None and np.all(separable[0] > 0):
         return separable[0], True
-    balanced = _balance(relaxation.problem)
     if separable is None or np.any(separable[0] < 0) or not separable[0].any():
         return balanced, False
     weights, is_set = separable[0], separable[0] > 0
@@ -130,5 +140,8 @@ def _balance(problem: Problem) -> Array:
     for _ in range(BALANCING_SWEEPS):
         rows, columns = weights * (matrix @ (1 / weights)), (matrix.T @ weights) / weights
         both = (rows > 0) & (columns > 0)
-        weights[both] *= (columns[both] / rows[both]) ** 0.25
+        factors = (columns[both] / rows[both]) ** 0.25
+        if np.all(np.abs(factors - 1) < 0.01):
+            break
+        weights[both] *= factors
     return weights

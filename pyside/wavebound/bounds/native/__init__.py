@@ -55,9 +55,11 @@ def solve_relaxation(ledger: Ledger) -> None:
     box = BoxProblem.of(ledger.relaxation) if is_whole else None
     if box and ledger.columns is None:
         _solve_diagonal(box, ledger, ledger.tolerance if is_small else ROUGH_TOLERANCE)
-    if box:
-        _solve_weighted_part(box, ledger)
-    _solve_sdp(ledger)
+    if not (box and _solve_weighted_part(box, ledger)) or ledger.settings.solver != "auto":
+        _solve_sdp(ledger)
+    elif dense_cost(ledger.form)[0] <= 20 * QUICK_FLOPS:
+        ledger.details["method"] = "dense"
+        solve_dense(ledger)
     if box and not is_small and not ledger.is_done:
         with ledger.aside():
             solve_box(box, ledger)
@@ -78,7 +80,8 @@ def _solve_sdp(ledger: Ledger) -> None:
         is_dense = _is_quick(ledger) or flops < LOW_RANK_HANDICAP * newton_system(ledger).cost(3)[0]
         methods, budget = ["dense", "low-rank"][:: 1 if is_dense else -1], DENSE_ITERATIONS * flops
     for method in methods:
-        ledger.details["method"], ledger.idle = method, 0
+        ledger.details["method"] = method
+        ledger.reset_patience()
         if method == "dense":
             require_memory(size, "the dense SDP method")
             solve_dense(ledger)
@@ -99,15 +102,15 @@ def _solve_diagonal(box: BoxProblem, ledger: Ledger, tolerance: float) -> None:
         ledger.tolerance = wanted
 
 
-def _solve_weighted_part(box: BoxProblem, ledger: Ledger) -> None:
-    """Bound with the weighted cells' constraints alone, if there is a deep region without weights.
+def _solve_weighted_part(box: BoxProblem, ledger: Ledger) -> bool:
+    """Bound with the weighted cells' constraints alone, if there is a deep region without weights. Says if so.
 
     There `T` is definite only for multipliers that decay faster than floating point can follow. With
     none at all, its cells drop out, so giving them weight changes no value and makes the SDP regular.
     """
     is_absent = (box.weights == 0) & (abs(box.operator).sum(axis=0) == 0)
     if not is_absent.any() or box.tied.size == 0:
-        return
+        return False
     problem, form = ledger.relaxation.problem, ledger.form
     padding = problem.sense * Energy(is_absent * ledger.scales.unknowns)
     padded = Relaxation(
@@ -118,3 +121,4 @@ def _solve_weighted_part(box: BoxProblem, ledger: Ledger) -> None:
     _solve_sdp(part)
     if part.pending is not None and not part.is_done:
         part.repair(part.pending)
+    return True

@@ -11,7 +11,7 @@ from wavebound.bounds.native.dense_operators import Operators, hermitian, multip
 from wavebound.bounds.native.steps import step_to_boundary, step_to_cone
 from wavebound.bounds.normal_form import NormalForm
 
-MAX_ITERATIONS = 90
+MAX_ITERATIONS = 200
 MAX_COLUMNS = 12
 """How many columns of the solution are passed on, for rounding."""
 
@@ -193,7 +193,9 @@ def solve_dense(ledger: Ledger) -> None:
         is_exhausted = (
             ledger.is_negligible(1e5 * iterate.gap) and iterate.gap < 1e-9 * ledger.scales.objective
         )
-        is_stalled = ledger.idle >= (4 if ledger.is_negligible(iterate.gap / 100) else 25)
+        is_stalled = ledger.idle >= (
+            4 if ledger.is_negligible(iterate.gap / 100) else 25 if iterate.shift else MAX_ITERATIONS
+        )
         if (
             ledger.is_done
             or is_exhausted

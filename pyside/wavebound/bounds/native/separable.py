@@ -43,7 +43,8 @@ def solve_separable(ledger: Ledger) -> bool:
 
     is_complex = relaxation.form.is_complex
     nu, worst = cp.Variable(constants.size, complex=is_complex), cp.Variable(groups)
-    pull, push = matrix.conj().T @ nu + linear, nu[: cells.size]
+    # cvxpy scrambles a complex sparse matrix whose indices are not sorted.
+    pull, push = matrix.conj().T.sorted_indices() @ nu + linear, nu[: cells.size]
     ends = [members @ cp.square(cp.abs(pull[cells] + d * push)) / 4 <= worst for d in (-1, 1)]
     cost = cp.sum(worst) - (cp.real(constants.conj() @ nu) if is_complex else constants @ nu)
     program = cp.Problem(cp.Minimize(cost + cp.sum_squares(pull[fixed]) / 4 if fixed.size else cost), ends)
