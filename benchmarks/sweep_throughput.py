@@ -2,7 +2,7 @@
 
 It needs two idle cores. Times include starting local workers, but not starting the Dask cluster.
 
-    python benchmarks/sweep_throughput.py [--points 120] [--size 61] [--only local|dask]
+    python benchmarks/sweep_throughput.py [--points 60] [--size 61] [--only local|dask]
 """
 
 import argparse
@@ -53,7 +53,7 @@ def measure(start, count, grid, path):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--points", type=int, default=120)
+    parser.add_argument("--points", type=int, default=60)
     parser.add_argument("--size", type=int, default=61)
     parser.add_argument("--only", choices=["local", "dask"])
     arguments = parser.parse_args()

@@ -17,6 +17,8 @@ from sweeps.families import calls, chain, figures, has_ended, wait_for, watched
 from wavebound.sweeps import load_sweep
 
 GRID = {"size": [2, 3, 4, 5, 6, 7]}
+PRIVATE = {"host": "127.0.0.1", "dashboard_address": None}
+PRIVATE["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 DRIVER = """
 import functools, sys
 import wavebound as wb
@@ -32,9 +34,11 @@ print(done.counts["solved"])
 @pytest.fixture(scope="module")
 def cluster():
     distributed = pytest.importorskip("distributed")
-    private = {"host": "127.0.0.1", "dashboard_address": None}
-    private["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **private) as cluster:
+    # By default a LocalCluster gives up a worker that is down 15 s after any of its deaths.
+    with (
+        pytest.importorskip("dask").config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **PRIVATE) as cluster,
+    ):
         family = [psutil.Process(), *psutil.Process().children(recursive=True)]
         sockets = [
             each for process in family for each in process.net_connections() if each.status == "LISTEN"
@@ -99,9 +103,12 @@ def test_a_point_that_kills_its_workers_fails_alone(path, address, serial):
 
 
 def test_a_users_client_stays_open_and_its_workers_limit_threads(path, cluster):
+    ballast = list(range(20_000))  # a large family takes another way to the workers
+
     def family(size):
         import threadpoolctl
 
+        assert ballast[-1] == 19_999
         threads = {pool["num_threads"] for pool in threadpoolctl.threadpool_info()}
         raise ValueError(f"{threads} {os.environ['OPENBLAS_NUM_THREADS']}")
 
@@ -111,6 +118,18 @@ def test_a_users_client_stays_open_and_its_workers_limit_threads(path, cluster):
         assert client.submit(abs, -1).result() == 1
     with pytest.raises(wb.WaveBoundError, match="client is closed"):
         wb.sweep(family, {"size": [1, 2]}, path, client=client)
+
+
+def test_a_scheduler_without_workers_is_reported_and_its_end_is_an_error(path, caplog, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr("wavebound.sweeps.cluster.QUIET_WAIT", 0.1)
+    with ThreadPoolExecutor(1) as pool:
+        with distributed.LocalCluster(n_workers=0, **PRIVATE) as empty, empty.get_client() as client:
+            run = pool.submit(wb.sweep, chain, GRID, path, client=client)
+            wait_for(lambda: "has no workers" in caplog.text)
+        with pytest.raises(wb.WaveBoundError, match="cluster failed"):
+            run.result(timeout=60)
+    assert load_sweep(path).counts["missing"] == 6
 
 
 def test_two_drivers_take_turns(path, serial):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import time
 from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
@@ -20,6 +21,9 @@ except ImportError as missing:
     ) from None
 
 logger = logging.getLogger("wavebound")
+POLL_SECONDS, QUIET_WAIT = 0.01, 10.0
+INLINE_BYTES = 20_000
+"""A smaller family goes with each task, since Dask crowds a few tasks where their shared input is."""
 
 
 class Cluster:
@@ -42,8 +46,6 @@ class Cluster:
 
     def run(self, tasks: Sequence[Task]) -> Generator[Finished]:
         """Give each task's answer once. Answers wait on the workers, and come here one at a time."""
-        if tasks and not self._client.nthreads():
-            logger.warning("the Dask scheduler has no workers yet; waiting for them")
         # Dask blames every task that a dying worker had been given, so each suspect gets a turn alone.
         suspects: list[Task] = []
         yield from self._gather(tasks, suspects)
@@ -53,11 +55,14 @@ class Cluster:
     def _gather(self, tasks: Sequence[Task], suspects: list[Task] | None) -> Generator[Finished]:
         client, pending = self._client, {}
         try:
-            # As a task, the family is sent once, and the scheduler can make it again for a new worker.
-            family = client.submit(bytes, self._packed, pure=False)
+            family: Any = self._packed
+            if len(family) > INLINE_BYTES:  # as a task it is sent once, and made again if its worker dies
+                family = client.submit(bytes, family, pure=False)
             for task in tasks:
                 pending[client.submit(run_task, family, task, pure=False)] = task
-            for future in distributed.as_completed(pending, loop=client.loop):
+            stream = distributed.as_completed(pending, loop=client.loop)
+            while pending:
+                future = self._next(stream)
                 task, answer = pending.pop(future), None
                 try:
                     answer = future.result()
@@ -80,6 +85,18 @@ class Cluster:
             if pending and client.status == "running":
                 with suppress(OSError, CancelledError):
                     client.cancel(list(pending))
+
+    def _next(self, stream: Any) -> Any:
+        """Wait for an answer. Workers may come later from a queue, but their absence must not be silent."""
+        due = time.monotonic() + QUIET_WAIT
+        while not stream.has_ready():
+            time.sleep(POLL_SECONDS)
+            if time.monotonic() > due:
+                due = time.monotonic() + QUIET_WAIT
+                if not self._client.nthreads():
+                    logger.warning("the Dask scheduler has no workers; waiting for them")
+                    break
+        return next(stream)
 
     def close(self) -> None:
         """Leave the cluster running."""
