@@ -10,6 +10,7 @@ import pkgutil
 import site
 import sys
 import sysconfig
+import threading
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,6 +26,7 @@ from wavebound.version import __version__
 
 SOLVE_OPTIONS = ("seed", "method", "bound", "backend", "solver", "tolerance", "gap", "time_limit")
 """The options of `solve` that can be parameters of the grid."""
+_registry_lock = threading.Lock()  # cloudpickle has one list of modules to pack for all threads
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,10 @@ class Family:
 
     def pack(self) -> bytes:
         """The function, with the user's own modules that it needs: a worker may not have their files."""
+        with _registry_lock:
+            return self._pack()
+
+    def _pack(self) -> bytes:
         registered = cloudpickle.list_registry_pickle_by_value()
         modules = [each for each in _own_modules(self.function) if each.__name__ not in registered]
         try:
