@@ -34,7 +34,10 @@ def test_record(name):
     assert alike(described["signature"], record.signature)
     assert described | {"signature": None} == vars(record) | {"signature": None}, "run data/build.py"
     assert alike(record.signature, signature(wb.benchmark(record.benchmark, **record.parameters)))
-    assert any(f"wavebound solve {record.benchmark} " in command for command in record.commands)
+    for program, first, *_ in map(str.split, record.commands):
+        assert (program, first) in {("wavebound", "solve"), ("python", "-c")} or (
+            DATA.parent / first
+        ).exists()
 
 
 def test_one_design_is_proven_optimal():

@@ -33,6 +33,10 @@ def test_listing(run, best):
     assert "did you mean 'lens'" in run("benchmarks lense", 2)
 
 
+def test_the_manual_has_the_current_table(run):
+    assert run("benchmarks") in (DATA.parent / "docs" / "library.md").read_text(encoding="utf-8")
+
+
 def test_arrays_are_recomputed(run, best):
     problem = best.problem
     np.savez("mine.npz", theta=best.design.theta, lam=best.bound.multipliers, zero=0 * best.design.theta)
