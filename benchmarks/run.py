@@ -45,7 +45,7 @@ def measure(problem, task, tool, options="{}", threads=1):
 
 
 def unit():
-    return ARGUMENTS.unit or measure("paper-2d:251", "diagonal", "CLARABEL")["cpu"]
+    return ARGUMENTS.unit or measure("paper-2d:251", "diagonal", "CLARABEL", "{}")["cpu"]
 
 
 def row(*cells):

@@ -14,6 +14,7 @@ import numpy as np
 from wavebound.arrays import Array, Sparse
 from wavebound.bounds.anchors import anchor_candidates, scenario_masks
 from wavebound.bounds.certificate import HEADROOM, Certificate
+from wavebound.bounds.line_search import search_scale, search_segment
 from wavebound.bounds.normal_form import NormalForm
 from wavebound.bounds.relaxation import Relaxation
 from wavebound.bounds.scaling import Scales, find_scales
@@ -196,7 +197,7 @@ class Ledger:
             return
         for anchor in (earlier, self.anchor):
             if anchor is not None and not self.is_done:
-                self._search_segment(multipliers, anchor)
+                search_segment(self._value_at, multipliers, anchor, lambda: self.is_done)
         # Where T cannot be definite, the right multipliers are exactly zero.
         relative, previous = np.abs(multipliers) / self.scales.multipliers, 0
         for threshold in (1e-9, 1e-7, 1e-5, 1e-3) if self.anchor is None else ():
@@ -205,7 +206,7 @@ class Ledger:
                 previous = is_small.sum()
                 trimmed = np.where(is_small, 0.0, multipliers)
                 self.certify(trimmed)
-                self._search_segment(trimmed, np.zeros_like(trimmed))
+                search_segment(self._value_at, trimmed, np.zeros_like(trimmed), lambda: self.is_done)
 
     def resume(self, start: Bound) -> None:
         """Begin from an earlier bound of the same formulation: its multipliers and its relaxed solution."""
@@ -221,7 +222,10 @@ class Ledger:
             self.certify(np.zeros(self.form.count))
         is_crude = self.best is None or self._is_anchor_best
         if is_crude and self.anchor is not None:
-            self._rescale(self.anchor)
+            # The best multiple of the anchor is the bound from each scenario's total power.
+            parts = scenario_masks(self.relaxation) if self.restriction is None else []
+            deadline = self.monitor.elapsed + max(self.monitor.remaining, GRACE_SECONDS)
+            search_scale(self._value_at, self.anchor, parts, lambda: self.monitor.elapsed > deadline)
 
     def derived(self, relaxation: Relaxation, restriction: Restriction) -> Ledger:
         """A ledger for an easier problem with the same multipliers, whose best ones are certified here too."""
@@ -229,23 +233,9 @@ class Ledger:
         other.report = self.certify
         return other
 
-    def _search_segment(self, start: Array, anchor: Array) -> None:
-        """Maximise the bound, which is concave, over `start + t (anchor - start)`, by the logarithm of `t`."""
-        values: dict[int, float] = {}
-
-        def value(halvings: int) -> float:
-            if halvings not in values:
-                found = self.certify(start + 0.5**halvings * (anchor - start))
-                values[halvings] = found.value if found else -math.inf
-            return values[halvings]
-
-        low, high = 0, 48
-        while low < high and not self.is_done:
-            middle = (low + high + 1) // 2
-            if value(middle) > -math.inf and value(middle) >= value(middle - 1):
-                low = middle
-            else:
-                high = middle - 1
+    def _value_at(self, multipliers: Array) -> float:
+        found = self.certify(multipliers)
+        return found.value if found else -math.inf
 
     @cached_property
     def anchor(self) -> Array | None:
@@ -256,26 +246,6 @@ class Ledger:
                 self._is_anchor_best = found is self.best
                 return candidate
         return None
-
-    def _rescale(self, multipliers: Array) -> None:
-        """Certify the best multiple of an anchor, for each scenario apart. It is the bound of total power."""
-
-        def value_at(trial: Array) -> float:
-            found = self.certify(trial)
-            return found.value if found else -math.inf
-
-        value, started = value_at(multipliers), self.monitor.elapsed
-        parts = scenario_masks(self.relaxation) if self.restriction is None else []
-        for ratio in 10.0 ** (3.0 ** -np.arange(14)):
-            spread = 0.0
-            for part in parts if parts and ratio < 2 else [np.ones(multipliers.size, bool)]:
-                for factors in (np.where(part, 1 / ratio, 1), np.where(part, ratio, 1)):
-                    while (trial := value_at(multipliers * factors)) > value + 1e-7 * abs(value):
-                        multipliers, value = multipliers * factors, trial
-                    spread = max(spread, value - trial)
-            is_late = self.monitor.remaining == 0 and self.monitor.elapsed > started + GRACE_SECONDS
-            if is_late or not spread > 1e-5 * abs(value):
-                return
 
     def _with_signs(self, multipliers: Array) -> Array:
         return np.where(self.form.is_inequality, np.maximum(multipliers, 0), multipliers)
