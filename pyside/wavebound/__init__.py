@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from wavebound.model.scenarios import Scenario
     from wavebound.model.separable import AbsoluteError, Huber, Separable
     from wavebound.physics.simulation import simulate
+    from wavebound.physics.simulator import Simulator
     from wavebound.plotting import plot
     from wavebound.solving import solve
     from wavebound.storage.checkpoint import Checkpoint
@@ -51,6 +52,7 @@ __all__ = [
     "Result",
     "Scenario",
     "Separable",
+    "Simulator",
     "Smooth",
     "SumOfSquares",
     "VerificationError",
@@ -94,6 +96,7 @@ _EXPORTS = {
     "model.scenarios": ["Scenario"],
     "model.separable": ["AbsoluteError", "Huber", "Separable"],
     "physics.simulation": ["simulate"],
+    "physics.simulator": ["Simulator"],
 }
 
 

@@ -151,3 +151,23 @@ def test_affine_terms_are_stored_at_their_true_rank():
     terms = [rng.normal(size=(6, rank)) @ rng.normal(size=(rank, 6)) for rank in (1, 2, 6)]
     problem = wb.Problem.affine(np.eye(6), np.ones(6), wb.Energy(), operator_terms=terms)
     assert np.bincount(problem.coupling.owner).tolist() == [1, 2, 6]
+
+
+def test_a_simulator_follows_small_changes_and_survives_a_singular_one():
+    problem, rng = wb.benchmark("paper-1d", size=30), np.random.default_rng(0)
+    simulator, theta = wb.Simulator(problem, 0), np.zeros(30)
+    for _ in range(40):
+        indices = rng.choice(30, 2, replace=False)
+        theta[indices] = rng.uniform(-1, 1, 2)
+        design = simulator.update(indices, theta[indices])
+        assert design.field == pytest.approx(wb.simulate(problem, theta).field, rel=1e-7, abs=1e-9)
+    simulator = wb.Simulator(wb.Problem(EYE, ONES, DISTANCE), 0)
+    for indices, values, message in (
+        (0, -3, "singular"),
+        ([1, 1], 0, "distinct"),
+        (3, 0, "0 to 2"),
+        (0, 1j, "real"),
+    ):
+        with pytest.raises(wb.WaveBoundError, match=message):
+            simulator.update(indices, values)
+    assert simulator.update(1, 1).field == pytest.approx([1 / 3, 1 / 4, 1 / 3])

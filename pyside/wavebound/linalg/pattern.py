@@ -77,6 +77,12 @@ def entry_pairs(left: Sparse, right: Sparse) -> tuple[Array, Array]:
     return np.repeat(np.arange(left.nnz), partners), ranges(right.indptr[rows], partners)
 
 
+def lower_pairs(matrix: Sparse) -> tuple[Array, Array]:
+    """Every pair of a stored entry and one in the same row that is not after it, row by row."""
+    entries, starts = np.arange(matrix.nnz), matrix.indptr[row_of_entries(matrix)]
+    return np.repeat(entries, entries - starts + 1), ranges(starts, entries - starts + 1)
+
+
 class DenseRows:
     """Rows of two matrices, held dense on the columns that they touch."""
 
@@ -119,10 +125,19 @@ class Congruence:
             pattern = Pattern(structure_of(left).T @ structure_of(right) + self._dense.structure())
         self.pattern = pattern
         self._dense_entries = entries_within(pattern, self._dense.columns)
-        first, second = entry_pairs(left, right)
-        rows, columns = left.indices[first], right.indices[second]
-        shares = left.data[first] * right.data[second] * np.where(rows == columns, 1.0, 0.5)
-        starts = np.append(0, np.cumsum(np.diff(left.indptr).astype(np.int64) * np.diff(right.indptr)))
+        lengths = np.diff(left.indptr).astype(np.int64)
+        if np.array_equal(left.indptr, right.indptr) and np.array_equal(left.indices, right.indices):
+            first, second = lower_pairs(left)
+            shares = left.data[first] * right.data[second] + left.data[second] * right.data[first]
+            counts = lengths * (lengths + 1) // 2
+        else:
+            first, second = entry_pairs(left, right)
+            shares = (
+                left.data[first] * right.data[second] * (1 + (left.indices[first] == right.indices[second]))
+            )
+            counts = lengths * np.diff(right.indptr)
+        rows, columns, starts = left.indices[first], right.indices[second], np.append(0, np.cumsum(counts))
+        shares /= 2
         shape, index = (
             (len(pattern), left.shape[0]),
             np.int32 if shares.size + len(pattern) < 2**31 else np.int64,

@@ -82,29 +82,33 @@ class Simulation:
     @cached_property
     def design(self) -> Design:
         """The design with its field, objective, residual and feasibility."""
-        problem, field = self.problem, self.field
-        violations = [constraint.violation(field) for constraint in problem.constraints]
-        scale = np.linalg.norm(self.source)
-        if problem.normalization is not None:
-            scale = np.linalg.norm(abs(problem.operator) @ np.abs(field) + np.abs(self.theta * field))
-        residual = float(np.linalg.norm(self.matrix @ field - self.source) / (scale or 1.0))
-        if problem.normalization is not None:
-            violations.append(residual)
-        objective = problem.objective.value(field)
-        if not math.isfinite(objective):
-            objective = problem.sense * math.inf
-            violations.append(math.inf)
-        violation = max(violations, default=0.0)
-        feasible = violation <= FEASIBILITY_TOLERANCE and problem.space.contains(self.theta)
-        return Design(
-            self.theta,
-            field,
-            objective,
-            residual,
-            feasible=feasible,
-            violation=violation,
-            fingerprint=problem.fingerprint,
-        )
+        return judge(self.problem, self.theta, self.field, self.matrix, self.source)
+
+
+def judge(problem: Problem, theta: Array, field: Array, matrix: Sparse, source: Array) -> Design:
+    """The design whose `field` was found for `matrix @ field = source`."""
+    violations = [constraint.violation(field) for constraint in problem.constraints]
+    scale = np.linalg.norm(source)
+    if problem.normalization is not None:
+        scale = np.linalg.norm(abs(problem.operator) @ np.abs(field) + np.abs(theta * field))
+    residual = float(np.linalg.norm(matrix @ field - source) / (scale or 1.0))
+    if problem.normalization is not None:
+        violations.append(residual)
+    objective = problem.objective.value(field)
+    if not math.isfinite(objective):
+        objective = problem.sense * math.inf
+        violations.append(math.inf)
+    violation = max(violations, default=0.0)
+    feasible = violation <= FEASIBILITY_TOLERANCE and problem.space.contains(theta)
+    return Design(
+        theta,
+        field,
+        objective,
+        residual,
+        feasible=feasible,
+        violation=violation,
+        fingerprint=problem.fingerprint,
+    )
 
 
 @checked_options
@@ -124,9 +128,14 @@ def simulate(problem: Problem, theta: object, *, solver: str = "lu") -> Design:
     WaveBoundError
         If `theta` is malformed, or the physics is singular there.
     """
-    check_problem(problem)
     check_choice(solver, SOLVERS, "solver")
+    return Simulation(problem, read_theta(problem, theta), solver).design
+
+
+def read_theta(problem: Problem, theta: object) -> Array:
+    """Check a user's design: one value for each parameter, or one for all."""
+    check_problem(problem)
     values = as_vector(theta, "theta", scalar=True)
     count = problem.space.lower.size
     check_length(values, count, "theta", "the design")
-    return Simulation(problem, np.broadcast_to(values, count).copy(), solver).design
+    return np.broadcast_to(values, count).copy()

@@ -82,21 +82,24 @@ class Iterate:
         if solve is None:
             return False
 
-        def direction(aim: Array) -> tuple[Array, Array, Array, Array]:
-            """The Newton step after which the multipliers, less their response to the slacks, are `aim`."""
-            excess = (aim.sum(axis=0) - self.t) / total
-            pulled = self._pull((a - b) * excess - aim[0] + aim[1], (c - d) * excess - aim[2] + aim[3])
-            dz = solve(box.target - self._is_loose * self.z + pulled)
-            rows = self._rows(dz, 0.0)
-            dt = excess + ((a - b) * rows[0] + (c - d) * rows[2]) / total
-            change = dt - rows
-            return dz, dt, change, aim - dual - ratio * change
+        lean, tilt, base = (a - b) / total, (c - d) / total, box.target - self._is_loose * self.z
 
-        _, _, d_slack, d_dual = direction(np.zeros_like(slack))
-        length = min(step_to_boundary(slack, d_slack), step_to_boundary(dual, d_dual), 1.0)
-        mean = np.vdot(slack, dual) / slack.size
-        centring = (np.vdot(slack + length * d_slack, dual + length * d_dual) / slack.size / mean) ** 3
-        dz, dt, d_slack, d_dual = direction((centring * mean - d_slack * d_dual) / slack)
+        def direction(surplus: Array, own: Array | float, y: Array | float) -> tuple[Array, Array, Array]:
+            """The Newton step for target multipliers with this sum less `t`, and these two differences."""
+            dz = solve(base + self._pull(lean * surplus - own, tilt * surplus - y))
+            change = self._rows(dz, 0.0)
+            dt = surplus / total + lean * change[0] + tilt * change[2]
+            return dz, dt, np.subtract(dt, change, out=change)
+
+        # The predictor aims at zero, so each multiplier changes by the share -1 - relative.
+        relative = direction(-self.t, 0.0, 0.0)[2] / slack
+        length = 1 / max(-relative.min(), 1 + relative.max(), 1.0)
+        aim = (1 + relative) * relative * dual
+        gap = float(np.einsum("ij,ij->", slack, dual))
+        centring = (1 - length - length**2 * float(np.einsum("ij,ij->", aim, slack)) / gap) ** 3
+        aim += centring * gap / slack.size / slack
+        dz, dt, d_slack = direction(aim.sum(axis=0) - self.t, aim[0] - aim[1], aim[2] - aim[3])
+        d_dual = aim - dual - ratio * d_slack
         length = min(0.99 * min(step_to_boundary(slack, d_slack), step_to_boundary(dual, d_dual)), 1.0)
         self.z, self.t = self.z + length * dz, self.t + length * dt
         self.slack, self.dual = slack + length * d_slack, dual + length * d_dual

@@ -16,7 +16,7 @@ from wavebound.linalg.pattern import (
     DenseRows,
     Pattern,
     entries_within,
-    entry_pairs,
+    lower_pairs,
     ranges,
     row_of_entries,
     structure_of,
@@ -44,8 +44,7 @@ class NewtonSystem:
         is_same = len(pattern) == len(own)
         self.cholesky = form.cholesky if is_same else analyse(pattern)
         self._own: Array | slice = slice(None) if is_same else pattern.locate(own.rows, own.columns)
-        first, second = entry_pairs(sparse, sparse)
-        first, second = first[first >= second], second[first >= second]
+        first, second = lower_pairs(sparse)
         places = pattern.locate(sparse.indices[first], sparse.indices[second])
         order = np.argsort(places, kind="stable")
         self._starts = np.searchsorted(places[order], np.arange(len(pattern) + 1)).astype(np.int32)
