@@ -142,7 +142,8 @@ def test_a_stopped_solve_leaves_a_true_result_to_resume(run, name):
         assert wb.load("a.h5").status == "interrupted"
         assert json.loads(output)["gap"] == wb.load("a.h5").gap
     resumed = run(f"{line} --resume --time-limit 0")
-    assert resumed["gap"] <= stopped.gap * (1 + 1e-6)
+    assert resumed["design"]["objective"] <= stopped.design.objective * (1 + 1e-9)
+    assert resumed["bound"]["value"] >= wb.load("a.h5").bounds["run-1"].value
 
 
 @pytest.mark.slow

@@ -16,9 +16,11 @@ MAX_ITERATIONS = 400
 PATIENCE = 60
 MAX_RANK = 12
 CUT = 0.2
+WARM_GAP = 0.05
+"""From an earlier bound, the path begins at this share of it."""
 CENTRED = 0.1
 """Below this decrement, the multipliers are worth certifying."""
-STILL = 1e-3
+STILL, CREEPING = 1e-3, 1.5
 OVERHEAD_FLOPS = 3e8
 """What an iteration costs beside its factorisations, as equivalent dense operations."""
 logger = logging.getLogger("wavebound")
@@ -30,7 +32,7 @@ def solve_low_rank(ledger: Ledger, system: NewtonSystem, budget: float = math.in
     rank = 2 if ledger.form.is_inequality.all() else 3
     if ledger.columns is not None:
         rank = max(rank, min(ledger.columns.shape[1], 2 * rank))
-    path = Path(ledger, system, rank, abs(ledger.value) if is_warm else None)
+    path = Path(ledger, system, rank, WARM_GAP * abs(ledger.value) if is_warm else None)
     cut, waited = CUT, 0
     for _ in range(MAX_ITERATIONS):
         # Only steps that lead to no certificate are charged.
@@ -46,7 +48,13 @@ def solve_low_rank(ledger: Ledger, system: NewtonSystem, budget: float = math.in
             ledger.measure_primal(
                 path.form, point.products, np.sum(point.values**2, axis=1), path.multipliers
             )
-            if (not moved or path.decrement < CENTRED) and _is_centred(ledger, system, path, moved, waited):
+            if not moved or path.decrement < CENTRED:
+                may_tighten = _is_centred(ledger, system, path, moved, waited)
+            else:  # creeping along a flat valley does nothing for the multipliers, once they are definite
+                may_tighten = (
+                    waited > 1 and path.decrement < CREEPING and bool(ledger.certify(path.multipliers))
+                )
+            if may_tighten:
                 cut = max(cut / 2, CUT**2) if waited == 1 else CUT
                 path.tighten(cut)
                 waited = 0

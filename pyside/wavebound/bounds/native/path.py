@@ -16,14 +16,14 @@ from wavebound.bounds.native.penalty import Penalty
 from wavebound.bounds.scaling import generic_field
 from wavebound.linalg.cholesky import Solver
 
-CORRECTIONS = 3
+CORRECTIONS = 2
 """Further steps are taken with each factorisation while they are worth taking, up to this many."""
 CONVERGED = 1e-4
 """A step that promises less than this share of the path's gap is not worth a correction."""
-SHIFT = 0.3
+SHIFT = 0.4
 """The share of the path's gap that is spent on keeping `T` strictly definite."""
-WORTH = 3e-3
-"""A new column must gain this share of the path's gap."""
+WORTH = 3e-4
+"""A new column must gain this share of the path's gap; ten times more if equations add noise to `T`."""
 GROW, DECAY = 8.0, 5.0
 
 
@@ -199,11 +199,11 @@ class Path:
         gain = start.merit - best.merit
         if gain <= 0:
             return False
-        slim = self._without_smallest(best)
+        slim, worth = self._without_smallest(best), WORTH if form.is_inequality.all() else 10 * WORTH
         # A Newton matrix that is definite with far less damping than T needs has no column to spare.
         if slim.merit < start.merit - gain / 2:
             self.point = slim
-        elif may_grow and (gain > WORTH * self.penalty.gap or -curvature > 4 * self.damping):
+        elif may_grow and (gain > worth * self.penalty.gap or -curvature > 4 * self.damping):
             self.point = best
         return self.point is not start
 
