@@ -83,8 +83,7 @@ def test_the_cone_program_gives_the_same_diagonal_bound_as_the_sdp(loss, monkeyp
     expected = wb.diagonal_bound(problem)
     monkeypatch.setattr(native, "QUICK_FLOPS", 0)
     bound = wb.diagonal_bound(problem)
-    assert bound.details["method"] == "cone program"
-    assert bound.distance < 1e-4
+    assert (bound.details["method"], bound.status) == ("cone program", "optimal")
     assert bound.value == pytest.approx(expected.value, rel=2e-6)
 
 

@@ -30,14 +30,15 @@ def solve_separable(ledger: Ledger) -> bool:
         return False
     import cvxpy as cp
 
-    root, unit = np.sqrt(separable[0]), np.sqrt(ledger.scales.objective / size)
+    root = np.sqrt(separable[0])
     rows = Forms.stack([channels.seen - channels.above, channels.physics, channels.conditions]).matrix
-    matrix, constants = rows[:, 1:] @ sp.diags_array(1 / root), rows[:, [0]].toarray().ravel() / unit
+    matrix, constants = rows[:, 1:] @ sp.diags_array(1 / root), rows[:, [0]].toarray().ravel()
     norms = sp.linalg.norm(matrix, axis=1)
     cells, groups = channels.owner, relaxation.lifted.size
     norms[: cells.size] = 1 / root[cells]
     norms[norms == 0] = 1
-    matrix, constants = sp.diags_array(1 / norms) @ matrix, constants / norms
+    unit = float(np.linalg.norm(np.append(constants / norms, separable[1] / root / 2)) / np.sqrt(size)) or 1.0
+    matrix, constants = sp.diags_array(1 / norms) @ matrix, constants / norms / unit
     linear, fixed = separable[1] / (root * unit), np.delete(np.arange(size), cells)
     members = sp.csr_array((np.ones(cells.size), (channels.group, np.arange(cells.size))))
 
@@ -45,14 +46,19 @@ def solve_separable(ledger: Ledger) -> bool:
     nu, worst = cp.Variable(constants.size, complex=is_complex), cp.Variable(groups)
     # cvxpy scrambles a complex sparse matrix whose indices are not sorted.
     pull, push = matrix.conj().T.sorted_indices() @ nu + linear, nu[: cells.size]
-    ends = [members @ cp.square(cp.abs(pull[cells] + d * push)) / 4 <= worst for d in (-1, 1)]
+    # Each slope is a variable, so that the solver's duals give a field that satisfies the physics.
+    arguments = cp.hstack([pull[cells] - push, pull[cells] + push, *([pull[fixed]] if fixed.size else [])])
+    slopes = cp.Variable(arguments.size, complex=is_complex)
+    conjugates, definition = cp.square(cp.abs(slopes)) / 4, slopes == arguments
+    ends = [members @ conjugates[start : start + cells.size] <= worst for start in (0, cells.size)]
     cost = cp.sum(worst) - (cp.real(constants.conj() @ nu) if is_complex else constants @ nu)
-    program = cp.Problem(cp.Minimize(cost + cp.sum_squares(pull[fixed]) / 4 if fixed.size else cost), ends)
+    cost += cp.sum(conjugates[2 * cells.size :]) if fixed.size else 0
+    program = cp.Problem(cp.Minimize(cost), [definition, *ends])
     ledger.step()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
-            precision = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-11)
+            precision = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-10)
             program.solve(solver="CLARABEL", time_limit=max(ledger.monitor.remaining, 1e-3), **precision)
     except cp.SolverError:
         return False
@@ -65,23 +71,28 @@ def solve_separable(ledger: Ledger) -> bool:
     multipliers, on_rows = np.zeros(ledger.form.count), unit * nu.value / norms
     multipliers[relaxation.rows("switch")] = _parts(on_rows[: cells.size], is_complex)
     multipliers[relaxation.rows("equation")] = _parts(on_rows[cells.size :], is_complex)
-    multipliers[relaxation.rows("position")] = unit**2 * (position * (1 + 1e-9) + 1e-12 * position.mean())
     multipliers[relaxation.rows("real position")] = 2 * unit**2 * mixed.imag if is_complex else []
 
     # The relaxed solution mixes each group's two ends. One extra column can hold all their spreads.
     low, high = (np.maximum(end.dual_value, 0) for end in ends)
     mean = (high - low) / np.maximum(high + low, 1e-300)
     columns = np.zeros((ledger.form.size, 2), nu.value.dtype)
-    columns[size:] = np.column_stack([mean, np.sqrt(1 - mean**2)])
-    columns[:size, 0] = -pull.value / 2
-    columns[cells] -= push.value[:, None] * columns[size:][channels.group] / 2
+    columns[size:] = np.column_stack([mean, np.sqrt(np.maximum(1 - mean**2, 1e-14))])
+    at_low, at_high, columns[fixed, 0] = np.split(definition.dual_value, [cells.size, 2 * cells.size])
+    own = columns[size:][channels.group]
+    columns[cells, 0] = at_low + at_high
+    columns[cells, 1] = (at_high - at_low - own[:, 0] * columns[cells, 0]) / own[:, 1]
     columns[:size] *= (unit / root)[:, None]
     values = ledger.form.values(columns)
     ledger.columns, ledger.details["method"] = columns, "cone program"
-    ledger.measure_primal(
-        ledger.form, ledger.form.products(values), np.sum(np.abs(values) ** 2, axis=1), multipliers
-    )
-    ledger.repair(multipliers)
+    products, squares = ledger.form.products(values), np.sum(np.abs(values) ** 2, axis=1)
+    ledger.measure_primal(ledger.form, products, squares, multipliers)
+    for padding in (1e-10, 1e-8, 1e-6, 1e-4):  # without any, T is singular for a group between its ends
+        multipliers[relaxation.rows("position")] = unit**2 * (
+            position + padding * (position + position.mean())
+        )
+        if ledger.certify(multipliers.copy()) and ledger.is_done:
+            break
     ledger.monitor.check()
     return True
 
