@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse as sp
 
 from wavebound.arrays import Array
 from wavebound.bounds.definiteness import SMALLEST_MARGIN, factor_with_margin
@@ -38,17 +39,18 @@ class Certifier:
 
     def __init__(self, form: NormalForm) -> None:
         self._form = form = form.real
-        self._size = abs(form.linear)
+        self._size = sp.csr_array(
+            (np.abs(form.linear.data), form.linear.indices, form.linear.indptr), form.linear.shape
+        )
         self._error = form.forms.error[:, 1:]
         self._offset_error = form.forms.error[:, [0]].toarray().ravel()
         self._constraint_size = abs(form.constraints.T)
-        self._touches = structure_of(self._size + self._error).T
         # How many roundings lie behind a form's value, a weight, a slope, and a variable's sums.
         self._per_value = ROUNDOFF * (np.diff(self._size.indptr) + 2)
         self._per_weight = ROUNDOFF * (np.bincount(form.constraints.indices, minlength=form.left.size) + 12)
         uses = np.bincount(np.append(form.left, form.right), minlength=len(form.forms)).astype(float)
         self._per_slope = ROUNDOFF * (uses + 2)
-        self._per_variable = ROUNDOFF * (self._touches @ uses + 6)
+        self._per_variable = ROUNDOFF * (structure_of(self._size + self._error).T @ uses + 6)
 
     def certify(
         self, multipliers: Array, *, objective: bool = True, headroom: float = 1.0
@@ -74,8 +76,8 @@ class Certifier:
         values = form.assembly.values(weights)
         diagonal = form.assembly.pattern.diagonal
         # An unknown that the Lagrangian does not contain at all needs no curvature.
-        is_used = self._spread(sizes, np.ones(len(form.forms))) > 0
-        values[diagonal[self._touches @ is_used.astype(float) == 0]] = 1.0
+        is_used = 1.0 * (self._spread(sizes, np.ones(len(form.forms))) > 0)
+        values[diagonal[self._size.T @ is_used + self._error.T @ is_used == 0]] = 1.0
         if not np.all(values[diagonal] > 0):
             return None
         uncertainty = self._matrix_uncertainty(weights, sizes, values[diagonal] ** -0.5)

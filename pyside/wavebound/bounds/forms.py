@@ -23,6 +23,13 @@ class Forms:
     matrix: Sparse
     error: Sparse
 
+    def __post_init__(self) -> None:
+        for part in (self.matrix, self.error):
+            if max(part.nnz, part.shape[1]) < 2**31:  # SciPy widens indices freely, and never narrows them
+                part.indices, part.indptr = (
+                    a.astype(np.int32, copy=False) for a in (part.indices, part.indptr)
+                )
+
     @classmethod
     def exact(cls, matrix: Sparse) -> Forms:
         """Forms whose coefficients, the constant first, are given data."""

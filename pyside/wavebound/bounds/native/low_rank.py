@@ -56,7 +56,10 @@ def solve_low_rank(ledger: Ledger, system: NewtonSystem, budget: float = math.in
                 )
             if may_tighten:
                 cut = max(cut / 2, CUT**2) if waited == 1 else CUT
-                path.tighten(cut)
+                # Past the tolerance, the shift would only sink below the rounding margin.
+                path.tighten(
+                    float(np.clip(np.nan_to_num(0.4 * ledger.tolerance / ledger.distance), cut, 0.5))
+                )
                 waited = 0
         figures = path.rank, path.penalty.gap, path.damping, path.decrement, ledger.value, ledger.distance
         logger.debug("rank %d, gap %.1e, damping %.1e, decrement %.1e, bound %.9g, distance %.1e", *figures)

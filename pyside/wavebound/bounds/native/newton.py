@@ -18,7 +18,6 @@ from wavebound.linalg.pattern import (
     entries_within,
     lower_pairs,
     ranges,
-    row_of_entries,
     structure_of,
 )
 
@@ -53,7 +52,6 @@ class NewtonSystem:
         )
         self._dense_index = dense.left.astype(np.int64)
         self._dense_entries = entries_within(pattern, dense.columns)
-        self._row_of_entry = row_of_entries(self._jacobian)
 
     def cost(self, rank: int) -> tuple[float, float]:
         """The operations and the bytes of one iteration."""
@@ -68,7 +66,9 @@ class NewtonSystem:
         """The term `J' diag(stiffness) J` at the forms' `values`."""
         rank, pattern = values.shape[1], self.cholesky.pattern
         require_memory(self.cost(rank)[1], f"the power bound at rank {rank}")
-        entries = (self._entries @ values) * np.sqrt(stiffness)[self._row_of_entry, None]
+        entries = (self._entries @ values) * np.repeat(np.sqrt(stiffness), np.diff(self._jacobian.indptr))[
+            :, None
+        ]
         blocks = np.empty((len(pattern), rank, rank))
         for k in range(rank):
             shape = len(pattern), entries.shape[0]
@@ -129,7 +129,9 @@ def _jacobian_map(form: NormalForm) -> tuple[Sparse, Sparse, Array]:
         np.tile(table.row.astype(np.int64), 2)[term] * form.size + linear.indices[source], return_inverse=True
     )
     shares = np.tile(table.data, 2)[term] * linear.data[source]
-    entries = sp.csr_array((shares, (entry, partner[term])), (keys.size, len(form.forms)))
+    entries = sp.csr_array(
+        (shares, (entry.astype(np.int32), partner[term].astype(np.int32))), (keys.size, len(form.forms))
+    )
     starts = np.searchsorted(keys, np.arange(form.count + 1) * form.size)
     jacobian = sp.csr_array(
         (np.arange(1.0, keys.size + 1), keys % max(form.size, 1), starts), (form.count, form.size)
