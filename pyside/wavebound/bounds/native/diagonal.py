@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 import scipy.sparse as sp
+from threadpoolctl import ThreadpoolController
 
 from wavebound.arrays import Array
 from wavebound.bounds.box_problem import BoxProblem
@@ -108,6 +111,17 @@ class Iterate:
 
 def solve_box(box: BoxProblem, ledger: Ledger) -> None:
     """Iterate until the certified bound is within the tolerance of the convex problem's value."""
+    # The fronts are too small to share between threads, and idle BLAS threads slow everything else.
+    with _blas().limit(limits=1):
+        _iterate(box, ledger)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _iterate(box: BoxProblem, ledger: Ledger) -> None:
     if box.tied.size == 0:
         ledger.measure(box.value(box.target), box.magnitude(box.target))
         ledger.certify(box.multipliers(np.zeros(0)))
