@@ -24,6 +24,7 @@ from wavebound.cli.common import (
     printable,
 )
 from wavebound.cli.report import problem_rows, result_report, result_rows, select
+from wavebound.cli.solve_options import solve_options
 from wavebound.errors import FileError, InputError
 from wavebound.model.results import Result
 from wavebound.solving import solve
@@ -40,16 +41,7 @@ REPEAT_SECONDS = 3.0
 @click.option("-o", "--output", metavar="FILE", help="Save here. A file with the same problem is added to.")
 @parameter_options
 @click.option("--time-limit", type=float, metavar="SECONDS", help="Stop with the best result so far.")
-@click.option("--gap", metavar="FRACTION", help="Stop at this relative gap, such as 0.01 or 1%.")
-@click.option("--method", default="auto", show_default=True, help="The heuristic that finds the design.")
-@click.option(
-    "--option", "method_options", multiple=True, metavar="NAME=VALUE", help="An option of the method."
-)
-@click.option("--bound", default="auto", show_default=True, help="auto, power or diagonal.")
-@click.option("--backend", default="native", show_default=True, help="native, julia or cvxpy.")
-@click.option("--solver", help="The back end's solver, such as SCS for cvxpy.")
-@click.option("--tolerance", type=float, help="The bound's relative distance to its optimum.")
-@click.option("--seed", type=int, default=0, show_default=True, help="The seed of every random choice.")
+@solve_options
 @click.option("--name", help="The name of the design and bound in the file.  [default: run-1, run-2, ...]")
 @click.option("--replace", is_flag=True, help="Replace entries that have this name.")
 @click.option("--overwrite", is_flag=True, help="Discard whatever the output file holds.")

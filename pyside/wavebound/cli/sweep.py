@@ -19,6 +19,7 @@ from wavebound.arrays import as_real
 from wavebound.cli import INTERRUPTED
 from wavebound.cli.common import CheckFailed, check_output, json_option, parse_settings, parse_value
 from wavebound.cli.solve import parse_gap, stop_on_signals
+from wavebound.cli.solve_options import solve_options
 from wavebound.cli.sweep_report import print_sweep
 from wavebound.errors import FileError, InputError
 from wavebound.options import check_choice
@@ -52,16 +53,7 @@ LONGEST_RANGE = 100_000
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 @click.option("--threads", type=int, default=1, show_default=True, help="The BLAS threads of each worker.")
 @click.option("--time-limit", type=float, metavar="SECONDS", help="For each point, like the options below.")
-@click.option("--gap", metavar="FRACTION", help="Stop at this relative gap, such as 0.01 or 1%.")
-@click.option("--method", default="auto", show_default=True, help="The heuristic that finds the design.")
-@click.option(
-    "--option", "method_options", multiple=True, metavar="NAME=VALUE", help="An option of the method."
-)
-@click.option("--bound", default="auto", show_default=True, help="auto, power or diagonal.")
-@click.option("--backend", default="native", show_default=True, help="native, julia or cvxpy.")
-@click.option("--solver", help="The back end's solver, such as SCS for cvxpy.")
-@click.option("--tolerance", type=float, help="The bound's relative distance to its optimum.")
-@click.option("--seed", type=int, default=0, show_default=True, help="The seed of every random choice.")
+@solve_options
 @click.option(
     "--retry/--no-retry", default=True, help="Try the points again that failed before.  [default: retry]"
 )
