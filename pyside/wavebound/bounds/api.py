@@ -138,4 +138,3 @@ def starting_bound(problem: Problem, monitor: Monitor) -> Bound | None:
         if bound.status == "optimal":  # only to the rough tolerance, which the user did not choose
             monitor.offer_bound(bound := replace(bound, status="converged"))
         return bound
-    return None

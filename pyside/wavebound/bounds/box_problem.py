@@ -46,6 +46,12 @@ class BoxProblem:
     @classmethod
     def of(cls, relaxation: Relaxation) -> BoxProblem | None:
         """The convex problem; None unless the problem is real, ungrouped, unconstrained and convex."""
+        if "box" not in relaxation.cache:
+            relaxation.cache["box"] = cls._build(relaxation)
+        return relaxation.cache["box"]
+
+    @classmethod
+    def _build(cls, relaxation: Relaxation) -> BoxProblem | None:
         problem, channels = relaxation.problem, relaxation.channels
         separable = separable_weights(relaxation.numerator)
         if separable is None or relaxation.form.is_complex or not is_plain(problem):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -64,12 +64,16 @@ class Ledger:
         self.columns: Array | None = None
         """The back end's latest estimate of the relaxation's solution."""
         self.claimed = math.nan
-        self.report: Callable[[Array], object] = lambda _: monitor.offer_bound(self.bound("running"))
-        """Called with all the multipliers whenever the bound improves."""
+        self._parent: Ledger | None = None
         self.pending: Array | None = None
         """Multipliers that are not certified yet, in case the run is stopped."""
         self._template, self._is_anchor_best = template, False
         self._primal, self._doubt, self._magnitude = math.inf, 0.0, 0.0
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether `form` is the relaxation itself, with every constraint and its objective."""
+        return self.restriction is None and not self.feasibility
 
     @cached_property
     def form(self) -> NormalForm:
@@ -182,8 +186,10 @@ class Ledger:
             self.pending = None
         if found and found.value > self.value:
             self.best, self.multipliers, self._is_anchor_best = found, multipliers, False
-            if not self.feasibility or found.value > 0:
-                self.report(full)
+            if self._parent is not None:
+                self._parent.certify(full)
+            elif not self.feasibility or found.value > 0:
+                self.monitor.offer_bound(self.bound("running"))
         return found
 
     def repair(self, multipliers: Array) -> None:
@@ -230,7 +236,7 @@ class Ledger:
     def derived(self, relaxation: Relaxation, restriction: Restriction) -> Ledger:
         """A ledger for an easier problem with the same multipliers, whose best ones are certified here too."""
         other = Ledger(relaxation, self.monitor, self._template, self.settings, restriction)
-        other.report = self.certify
+        other._parent = self
         return other
 
     def _value_at(self, multipliers: Array) -> float:

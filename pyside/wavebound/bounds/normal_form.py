@@ -89,6 +89,28 @@ class NormalForm:
         constraints = sp.csr_array(combinations.T @ self.constraints)
         return replace(self, constraints=constraints, is_inequality=is_inequality, origin=self)
 
+    def frozen_outside(self, unknowns: Array, columns: Array, values: Array) -> tuple[NormalForm, Array]:
+        """The real problem in `unknowns` alone, and which constraints it keeps. It is for solvers, not proofs.
+
+        The others stay as in `columns`, which give the forms these `values`. Their extra columns must be zero.
+        """
+        linear = self.linear[:, unknowns]
+        moves = np.diff(linear.indptr) > 0
+        is_live = moves[self.left] | moves[self.right]
+        live = np.flatnonzero(is_live)
+        table = self.constraints[:, live]
+        rows = np.flatnonzero(np.diff(table.indptr))
+        frozen = self.constraints[rows] @ np.where(is_live, 0, self.products(values))
+        used, sides = np.unique([self.left[live], self.right[live]], return_inverse=True)
+        linear = linear[used]
+        forms = Forms.stack(
+            [Forms.affine(linear, values[used, 0] - linear @ columns[unknowns, 0]), Forms.one()]
+        )
+        left, right = (np.append(side, used.size) for side in sides.reshape(2, -1))
+        constraints = sp.hstack([table[rows], sp.csr_array(frozen[:, None])], format="csr")
+        objective = np.append(self.objective[live], 0.0)
+        return NormalForm(forms, left, right, objective, constraints, self.is_inequality[rows]), rows
+
     def without_objective(self) -> NormalForm:
         """The feasibility problem."""
         return replace(self, objective=np.zeros_like(self.objective), origin=self)

@@ -8,8 +8,8 @@ import numpy as np
 
 from wavebound.arrays import Array
 from wavebound.bounds.driver import Run, empty_bound
-from wavebound.bounds.native import newton_system
 from wavebound.bounds.native.path import Path
+from wavebound.bounds.native.start import starting_path
 from wavebound.bounds.relaxation import Relaxation
 from wavebound.bounds.settings import Settings
 from wavebound.errors import SingularError
@@ -21,9 +21,9 @@ from wavebound.physics.simulation import Simulation
 
 MAX_ITERATIONS = 200
 PATIENCE = 3
-"""The penalty tightens after this many steps even if they have not converged."""
+"""The penalty tightens after this many steps even if they have not converged, unless they are far from it."""
 CUT = 0.25
-CENTRED = 0.1
+FAR_DECREMENT = 10.0
 SETTLED = 2e-5
 """The run ends when the simulated objective is this near to the path's, relatively."""
 LAST_GAP = 1e-13
@@ -55,9 +55,10 @@ def primal_dual(
         ledger.columns, gap = relaxation.columns(start.field, None), abs(start.value)
         if start.formulation == formulation and not space.boolean:
             ledger.multipliers = start.multipliers
-    path = Path(ledger, newton_system(ledger), 1, gap if gap and np.isfinite(gap) else None)
+    path = starting_path(ledger, 1, gap if gap and np.isfinite(gap) else None)
     try:
-        _follow(path, relaxation, problem, monitor)
+        with path.system.cholesky.threads():
+            _follow(path, relaxation, problem, monitor)
     except (Stop, KeyboardInterrupt):
         _offer(problem, monitor, relaxation.positions(path.point.columns), 0.0)
         raise
@@ -70,9 +71,9 @@ def _follow(path: Path, relaxation: Relaxation, problem: Problem, monitor: Monit
     for _ in range(MAX_ITERATIONS):
         monitor.check()
         with np.errstate(all="ignore"):
-            moved = path.advance()
+            path.advance()
         waited += 1
-        if moved and path.decrement > CENTRED and (waited < PATIENCE or path.decrement > 100 * CENTRED):
+        if not path.is_centred and (waited < PATIENCE or path.decrement > FAR_DECREMENT):
             continue
         gap, level = path.penalty.gap, float(path.form.objective @ path.point.products)
         if gap < 1e-2 * first_gap or monitor.is_watched:

@@ -5,8 +5,8 @@ The pattern's structure decides between LAPACK's banded and dense routines and a
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from typing import Protocol
 
@@ -16,6 +16,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from wavebound.arrays import Array
 from wavebound.linalg.pattern import Pattern
+from wavebound.linalg.threads import borrowed_threads
 
 Solver = Callable[[Array], Array]
 """Solves with a factorised matrix, for a vector; or, with blocks, for an array of one row a block."""
@@ -30,8 +31,10 @@ class Method(Protocol):
 
     flops: float
     entries: float
+    is_mostly_dense: bool
+    """Whether most of the work is in one matrix that the BLAS can share between threads."""
 
-    def factor(self, blocks: Array) -> Solver | None:
+    def factor(self, blocks: Array, widths: Array | None = None) -> Solver | None:
         """Factorise the matrix of `blocks[entry, row, column]`; None if it is not positive definite."""
 
     def roundings(self) -> Array:
@@ -43,9 +46,9 @@ class Cholesky:
 
     def __init__(self, pattern: Pattern) -> None:
         self.pattern = pattern
-        self.seconds = 0.0
-        """Time spent in factorisations so far."""
         self._method = _choose_method(pattern)
+        self.can_narrow = not isinstance(self._method, Dense | Banded)
+        """Whether `factor` takes `widths`."""
 
     def flops(self, block: int = 1) -> float:
         """The operations in one factorisation with blocks of this size."""
@@ -55,14 +58,20 @@ class Cholesky:
         """The memory that one factorisation with blocks of this size needs."""
         return 8.0 * self._method.entries * block**2
 
-    def factor(self, values: Array) -> Solver | None:
-        """Factorise a matrix on the pattern; None if it is not positive definite or not finite."""
+    def threads(self) -> AbstractContextManager[object]:
+        """A context for a run of factorisations. Idle BLAS threads spin, and would slow all else down."""
+        return nullcontext() if self._method.is_mostly_dense else borrowed_threads()
+
+    def factor(self, values: Array, widths: Array | None = None) -> Solver | None:
+        """Factorise a matrix on the pattern; None if it is not positive definite or not finite.
+
+        With `widths`, node `i` keeps only the first `widths[i]` rows and columns of its blocks, and the
+        solution is zero in the others.
+        """
         if not np.isfinite(values).all():
             return None
-        started = time.perf_counter()
-        solver = self._method.factor(values.reshape(-1, 1, 1) if values.ndim == 1 else values)
-        self.seconds += time.perf_counter() - started
-        return solver
+        blocks = values.reshape(-1, 1, 1) if values.ndim == 1 else values
+        return self._method.factor(blocks, widths)
 
     @cached_property
     def roundings(self) -> Array:
@@ -93,11 +102,14 @@ def _choose_method(pattern: Pattern) -> Method:
 class Dense:
     """LAPACK's `potrf` on the whole matrix."""
 
+    is_mostly_dense = True
+
     def __init__(self, pattern: Pattern) -> None:
         self._pattern = pattern
         self.flops, self.entries = pattern.size**3 / 3, float(pattern.size**2)
 
-    def factor(self, blocks: Array) -> Solver | None:
+    def factor(self, blocks: Array, widths: Array | None = None) -> Solver | None:
+        assert widths is None
         size, block = self._pattern.size, blocks.shape[1]
         if size == 0:
             return np.copy
@@ -115,6 +127,8 @@ class Dense:
 
 class Banded:
     """LAPACK's `pbtrf` after a reverse Cuthill-McKee ordering."""
+
+    is_mostly_dense = False
 
     def __init__(self, pattern: Pattern) -> None:
         self._order = reverse_cuthill_mckee(pattern.graph, symmetric_mode=True)
@@ -135,7 +149,8 @@ class Banded:
             self._targets[block] = np.where(spare, -1, target).ravel()
         return self._targets[block]
 
-    def factor(self, blocks: Array) -> Solver | None:
+    def factor(self, blocks: Array, widths: Array | None = None) -> Solver | None:
+        assert widths is None
         block = blocks.shape[1]
         band = np.zeros(int(self.entries) * block**2 + 1)
         band[self._target(block)] = blocks.ravel()

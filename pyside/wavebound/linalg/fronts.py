@@ -1,8 +1,8 @@
 """Compiled kernels of the multifrontal Cholesky factorisation.
 
-A front with `p` pivots and `b` border nodes keeps a column-major *panel* of `p + b` rows and `p`
-columns of the factor, and passes a `b` by `b` *update* to its parent. Sizes count nodes; each node
-stands for `block` rows.
+A front with `p` pivots and `b` border rows keeps a column-major *panel* of `p + b` rows and `p`
+columns of the factor, and passes a `b` by `b` *update* to its parent. The tree counts nodes, and node `i`
+stands for the rows from `offsets[i]` to `offsets[i + 1]`.
 """
 
 from __future__ import annotations
@@ -17,92 +17,6 @@ STRIP = 8
 SMALL_BORDER, UPDATE_STRIP = 200, 24
 """Small updates go through `dgemm` in strips: only it has kernels that do not repack their input."""
 LETTERS = tuple(b"LNT")
-
-
-@kernel()
-def connect(
-    starts: Array, children: Array, entry_starts: Array, entries: Array
-) -> tuple[Array, Array, Array, Array]:
-    """Each front's border, the border's rows in the parent, and the parent.
-
-    `entries` holds (index, row, column); row and column are rewritten to count within the front.
-    """
-    count = children.size
-    border_starts, parents = np.zeros(count + 1, np.int64), np.zeros(count, np.int64)
-    border, relative = np.zeros(4 * starts[-1], np.int64), np.zeros(4 * starts[-1], np.int64)
-    seen, local = np.zeros(starts[-1], np.int64), np.zeros(starts[-1], np.int64)
-    waiting, top, used = np.zeros(count, np.int64), 0, 0
-    for front in range(count):
-        begin, end = starts[front], starts[front + 1]
-        if used + starts[-1] > border.size:
-            border, relative = _doubled(border), _doubled(relative)
-        top -= children[front]
-        for source in range(children[front] + 1):
-            own = source == children[front]
-            first = entry_starts[front] if own else border_starts[waiting[top + source]]
-            last = entry_starts[front + 1] if own else border_starts[waiting[top + source] + 1]
-            for item in range(first, last):
-                node = max(entries[item, 1], entries[item, 2]) if own else border[item]
-                if node >= end and seen[node] <= front:
-                    seen[node], border[used] = front + 1, node
-                    used += 1
-        border_starts[front + 1] = used
-        _shell_sort(border[border_starts[front] : used])
-        for node in range(begin, end):
-            local[node] = node - begin
-        for item in range(border_starts[front], used):
-            local[border[item]] = end - begin + item - border_starts[front]
-        for child in waiting[top : top + children[front]]:
-            parents[child] = front
-            for item in range(border_starts[child], border_starts[child + 1]):
-                relative[item] = local[border[item]]
-        for item in range(entry_starts[front], entry_starts[front + 1]):
-            entries[item, 1], entries[item, 2] = local[entries[item, 1]], local[entries[item, 2]]
-        waiting[top] = front
-        top += 1
-    return border_starts, border[:used], relative[:used], parents
-
-
-@kernel()
-def _doubled(values: Array) -> Array:
-    longer = np.zeros(2 * values.size, np.int64)
-    for index in range(values.size):
-        longer[index] = values[index]
-    return longer
-
-
-@kernel()
-def _shell_sort(values: Array) -> None:
-    """Sort in place. The library's sort would take seconds to compile."""
-    gap = values.size
-    while gap > 1:
-        gap = max(gap * 2 // 5, 1)
-        for index in range(gap, values.size):
-            value = values[index]
-            while index >= gap and values[index - gap] > value:
-                values[index] = values[index - gap]
-                index -= gap
-            values[index] = value
-
-
-@kernel()
-def stack_updates(parents: Array, children: Array, border: Array) -> tuple[Array, int]:
-    """Each update's place in a workspace, and its size. Odd and even depths stack from opposite ends."""
-    count = children.size
-    side, places = np.zeros(count, np.int64), np.zeros(count, np.int64)
-    for front in range(count - 2, -1, -1):
-        side[front] = 1 - side[parents[front]]
-    heights, freed, size = np.zeros(2, np.int64), np.zeros(count, np.int64), 0
-    for front in range(count):
-        places[front] = heights[side[front]]
-        heights[side[front]] += border[front] ** 2
-        size = max(size, heights[0] + heights[1])
-        heights[1 - side[front]] -= freed[front]
-        freed[parents[front]] += border[front] ** 2
-    for front in range(count):
-        if side[front]:
-            places[front] = size - places[front] - border[front] ** 2
-    return places, size
 
 
 @kernel()
@@ -179,93 +93,160 @@ def _eliminate(panel: Array, update: Array, pivots: int, border: int, whole: Arr
 
 @kernel()
 def factor(
-    starts: Array,
-    children: Array,
-    border_starts: Array,
-    relative: Array,
+    first_front: int,
+    last_front: int,
+    tree: tuple[Array, ...],
+    offsets: Array,
     panels: Array,
     updates: Array,
-    entry_starts: Array,
-    entries: Array,
     blocks: Array,
     storage: Array,
     workspace: Array,
 ) -> bool:
-    """Factorise every front in postorder; False at the first pivot that is not positive."""
-    block = blocks.shape[1]
-    area = block * block
+    """Factorise these fronts, whose children are done or among them; False at a pivot that is not positive."""
+    starts, border_starts, border, relative, children, entry_starts, entries = tree
     whole, scalars = np.zeros(5, np.int32), np.zeros(4)
     scalars[0], scalars[1] = 1.0, -1.0
     for index in range(3):
         scalars.view(np.uint8)[24 + index] = LETTERS[index]
-    waiting, top = np.zeros(children.size, np.int64), 0
-    rows = np.zeros(starts[-1] * block, np.int64)
-    for front in range(children.size):
-        pivots = (starts[front + 1] - starts[front]) * block
-        border = (border_starts[front + 1] - border_starts[front]) * block
-        height = pivots + border
-        panel = storage[panels[front] * area : panels[front + 1] * area]
-        update = workspace[updates[front] * area : updates[front] * area + border * border]
+    local, rows = np.empty(offsets.size, np.int64), np.empty(offsets[-1], np.int64)
+    for front in range(first_front, last_front):
+        count = starts[front + 1] - starts[front]
+        for node in range(count + 1):
+            local[node] = offsets[starts[front] + node] - offsets[starts[front]]
+        pivots = local[count]
+        for node in border[border_starts[front] : border_starts[front + 1]]:
+            local[count + 1] = local[count] + offsets[node + 1] - offsets[node]
+            count += 1
+        height = local[count]
+        rim = height - pivots
+        panel = storage[panels[front] : panels[front + 1]]
+        update = workspace[updates[front] : updates[front] + rim * rim]
         for index in range(panel.size):
             panel[index] = 0.0
         for item in range(entry_starts[front], entry_starts[front + 1]):
-            for k in range(block):
-                for j in range(block):
-                    row, column = entries[item, 1] * block + k, entries[item, 2] * block + j
-                    if entries[item, 1] != entries[item, 2] or k >= j:
-                        panel[min(row, column) * height + max(row, column)] = blocks[entries[item, 0], k, j]
-        top -= children[front]
+            entry, row_node, column_node = entries[item, 0], entries[item, 1], entries[item, 2]
+            for k in range(local[row_node + 1] - local[row_node]):
+                for j in range(
+                    k + 1 if row_node == column_node else local[column_node + 1] - local[column_node]
+                ):
+                    row, column = local[row_node] + k, local[column_node] + j
+                    panel[min(row, column) * height + max(row, column)] = blocks[entry, k, j]
         for is_eliminated in (False, True):
-            for child in waiting[top : top + children[front]]:
+            for child in children[front]:
+                if child < 0:
+                    continue
                 size = split = 0
                 for item in range(border_starts[child], border_starts[child + 1]):
-                    for k in range(block):
-                        rows[size] = relative[item] * block + k
-                        split += rows[size] < pivots
+                    for row in range(local[relative[item]], local[relative[item] + 1]):
+                        rows[size] = row
+                        split += row < pivots
                         size += 1
                 first, last = (split, size) if is_eliminated else (0, split)
-                target, stride, skip = (update, border, pivots) if is_eliminated else (panel, height, 0)
-                _add_columns(
-                    workspace[updates[child] * area :], rows[:size], first, last, target, stride, skip
-                )
-            if not is_eliminated and not _eliminate(panel, update, pivots, border, whole, scalars):
+                target, stride, skip = (update, rim, pivots) if is_eliminated else (panel, height, 0)
+                _add_columns(workspace[updates[child] :], rows[:size], first, last, target, stride, skip)
+            if not is_eliminated and not _eliminate(panel, update, pivots, rim, whole, scalars):
                 return False
-        waiting[top] = front
-        top += 1
     return True
 
 
 @kernel(fastmath={"reassoc", "contract"})
-def solve(
-    starts: Array, border_starts: Array, border: Array, panels: Array, storage: Array, x: Array
+def forward(
+    first_front: int,
+    last_front: int,
+    tree: tuple[Array, ...],
+    offsets: Array,
+    panels: Array,
+    storage: Array,
+    x: Array,
+    later: Array,
 ) -> None:
-    """Overwrite `x` by the solution of `L L' x = x`."""
-    block, count = x.size // starts[-1], starts.size - 1
-    local = np.zeros(x.size)
-    for step in range(2 * count):
-        forward = step < count
-        front = step if forward else 2 * count - 1 - step
-        first, pivots = starts[front] * block, (starts[front + 1] - starts[front]) * block
-        nodes = border[border_starts[front] : border_starts[front + 1]]
-        height, panel = pivots + nodes.size * block, storage[panels[front] * block * block :]
-        for row in range(pivots):
-            local[row] = x[first + row]
-        for item in range(nodes.size):
-            for k in range(block):
-                local[pivots + item * block + k] = x[nodes[item] * block + k]
-        for turn in range(pivots):
-            pivot = turn if forward else pivots - 1 - turn
-            column, rest = panel[pivot * (height + 1) + 1 : (pivot + 1) * height], local[pivot + 1 : height]
-            value = local[pivot]
-            if forward:
-                value /= panel[pivot * (height + 1)]
-                for row in range(column.size):
-                    rest[row] -= value * column[row]
-            else:
-                for row in range(column.size):
+    """Solve with these fronts' columns of `L`. What is owed to rows after theirs is added to `later`."""
+    starts, border_starts, border = tree[:3]
+    local, end = np.empty(x.size), starts[last_front]
+    for front in range(first_front, last_front):
+        first = offsets[starts[front]]
+        pivots = offsets[starts[front + 1]] - first
+        if pivots == 0:
+            continue
+        panel = storage[panels[front] : panels[front + 1]]
+        height = panel.size // pivots
+        for row in range(height):
+            local[row] = x[first + row] if row < pivots else 0.0
+        for group in range(0, pivots, 4):
+            done = min(group + 4, pivots)
+            for pivot in range(group, done):
+                x[first + pivot] = value = local[pivot] / panel[pivot * (height + 1)]
+                for row in range(pivot + 1, done if done == group + 4 else height):
+                    local[row] -= value * panel[pivot * height + row]
+            if done == group + 4:
+                at, rest = group * height + done, local[done:height]
+                a, b, c, d = (
+                    panel[at:],
+                    panel[at + height :],
+                    panel[at + 2 * height :],
+                    panel[at + 3 * height :],
+                )
+                a0, b0, c0, d0 = (
+                    x[first + group],
+                    x[first + group + 1],
+                    x[first + group + 2],
+                    x[first + group + 3],
+                )
+                for row in range(rest.size):
+                    rest[row] -= a0 * a[row] + b0 * b[row] + c0 * c[row] + d0 * d[row]
+        place = pivots
+        for node in border[border_starts[front] : border_starts[front + 1]]:
+            for row in range(offsets[node], offsets[node + 1]):
+                if node < end:
+                    x[row] += local[place]
+                else:
+                    later[row] += local[place]
+                place += 1
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def backward(
+    first_front: int,
+    last_front: int,
+    tree: tuple[Array, ...],
+    offsets: Array,
+    panels: Array,
+    storage: Array,
+    x: Array,
+) -> None:
+    """Solve with these fronts' rows of `L'`, when the rows after theirs are solved."""
+    starts, border_starts, border = tree[:3]
+    local = np.empty(x.size)
+    for front in range(last_front - 1, first_front - 1, -1):
+        first = offsets[starts[front]]
+        height = pivots = offsets[starts[front + 1]] - first
+        panel = storage[panels[front] : panels[front + 1]]
+        for node in border[border_starts[front] : border_starts[front + 1]]:
+            for row in range(offsets[node], offsets[node + 1]):
+                local[height] = x[row]
+                height += 1
+        for group in range((pivots - 1) // 4 * 4, -1, -4):
+            done = min(group + 4, pivots)
+            if done == group + 4:
+                at, rest = group * height + done, local[done:height]
+                a, b, c, d = (
+                    panel[at:],
+                    panel[at + height :],
+                    panel[at + 2 * height :],
+                    panel[at + 3 * height :],
+                )
+                a0 = b0 = c0 = d0 = 0.0
+                for row in range(rest.size):
+                    a0, b0 = a0 + a[row] * rest[row], b0 + b[row] * rest[row]
+                    c0, d0 = c0 + c[row] * rest[row], d0 + d[row] * rest[row]
+                x[first + group] -= a0
+                x[first + group + 1] -= b0
+                x[first + group + 2] -= c0
+                x[first + group + 3] -= d0
+            for pivot in range(done - 1, group - 1, -1):
+                column = panel[pivot * (height + 1) + 1 : (pivot + 1) * height]
+                value, rest = x[first + pivot], local[pivot + 1 : done if done == group + 4 else height]
+                for row in range(rest.size):
                     value -= rest[row] * column[row]
-                value /= panel[pivot * (height + 1)]
-            local[pivot] = x[first + pivot] = value
-        for item in range(nodes.size if forward else 0):
-            for k in range(block):
-                x[nodes[item] * block + k] = local[pivots + item * block + k]
+                local[pivot] = x[first + pivot] = value / panel[pivot * (height + 1)]

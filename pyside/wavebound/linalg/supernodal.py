@@ -8,62 +8,72 @@ import numpy as np
 
 from wavebound.arrays import Array
 from wavebound.linalg import fronts
-from wavebound.linalg.dissection import dissect
 from wavebound.linalg.pattern import Pattern
+from wavebound.linalg.threads import borrowed_threads, run_all
+from wavebound.linalg.tree import Layout, Tree
 
 
 class Supernodal:
-    """Each front of a nested dissection holds its own *pivots* and the later *border* nodes they reach."""
+    """Factorises front by front, with separate branches of the tree on separate threads."""
 
     def __init__(self, pattern: Pattern) -> None:
-        self._order, self._starts, self._children = dissect(pattern.graph)
-        self._place = np.empty(pattern.size, np.int64)
-        self._place[self._order] = np.arange(pattern.size)
-        rows, columns = self._place[pattern.rows], self._place[pattern.columns]
-        pivots = np.diff(self._starts)
-        owner = np.repeat(np.arange(pivots.size), pivots)[np.minimum(rows, columns)]
-        by_front = np.argsort(owner, kind="stable")
-        self._entry_starts = np.append(0, np.cumsum(np.bincount(owner, minlength=pivots.size)))
-        self._entries = np.stack([by_front, rows[by_front], columns[by_front]], axis=1)
-        self._border_starts, self._border, self._relative, parents = fronts.connect(
-            self._starts, self._children, self._entry_starts, self._entries
-        )
-        border = np.diff(self._border_starts)
-        self._panels = np.append(0, np.cumsum(pivots * (pivots + border)))
-        self._updates, self._workspace = fronts.stack_updates(parents, self._children, border)
-        self.flops = float(np.sum(pivots**3 / 3 + pivots**2.0 * border + pivots * border**2.0))
-        self.entries = float(self._panels[-1] + self._workspace)
+        self._tree = Tree(pattern)
+        self._layouts: dict[tuple[int, int], Layout] = {}
         self._spare: list[Array] = []
+        layout = self._layout(1, None)
+        self.flops, self.entries = layout.flops, float(layout.panels[-1] + layout.workspace)
+        self.is_mostly_dense = layout.largest_front_flops > layout.flops / 4
 
-    def factor(self, blocks: Array) -> Callable[[Array], Array] | None:
-        """Factorise the matrix of `blocks[entry, row, column]`; None if it is not positive definite."""
-        area = blocks.shape[1] ** 2
-        storage = _Storage(int(self._panels[-1]) * area, self._spare)
-        workspace = _Storage(self._workspace * area, self._spare)
-        tree = self._starts, self._children, self._border_starts, self._relative, self._panels, self._updates
-        blocks = np.ascontiguousarray(blocks)
-        if not fronts.factor(
-            *tree, self._entry_starts, self._entries, blocks, storage.array, workspace.array
-        ):
+    def _layout(self, block: int, widths: Array | None) -> Layout:
+        with borrowed_threads() as threads:
+            if widths is not None:
+                return Layout(self._tree, widths, block, threads)
+            if (block, threads) not in self._layouts:
+                whole = np.full(self._tree.order.size, block)
+                self._layouts[block, threads] = Layout(self._tree, whole, block, threads)
+            return self._layouts[block, threads]
+
+    def factor(self, blocks: Array, widths: Array | None = None) -> Callable[[Array], Array] | None:
+        """Factorise the matrix of `blocks[entry, row, column]`; None if it is not positive definite.
+
+        With `widths`, node `i` keeps only the first `widths[i]` rows and columns of its blocks, and the
+        solution is zero in the others.
+        """
+        layout, blocks = self._layout(blocks.shape[1], widths), np.ascontiguousarray(blocks)
+        storage = _Storage(int(layout.panels[-1]), self._spare)
+        workspace = _Storage(layout.workspace, self._spare)
+        shape = self._tree.arrays, layout.offsets, layout.panels
+
+        def factor_run(run: tuple[int, int]) -> bool:
+            return bool(fronts.factor(*run, *shape, layout.updates, blocks, storage.array, workspace.array))
+
+        if not all(all(run_all(factor_run, stage)) for stage in layout.stages):
             return None
-
-        def solve(right: Array) -> Array:
-            solution = np.ascontiguousarray(right[self._order], dtype=float)
-            tree = self._starts, self._border_starts, self._border, self._panels
-            fronts.solve(*tree, storage.array, solution.reshape(-1))
-            return solution[self._place]
-
-        return solve
+        return lambda right: _solve(layout, (*shape, storage.array), right)
 
     def roundings(self) -> Array:
         """For each row, the total number of roundings behind the entries of `L L'` in that row."""
-        pivots, border = np.diff(self._starts), np.diff(self._border_starts)
-        owner = np.repeat(np.arange(pivots.size), pivots)
-        local = np.arange(owner.size) - self._starts[owner]
-        row_length = local + 3 + np.bincount(self._border, np.repeat(pivots, border), owner.size)
-        by_front = np.bincount(owner, row_length, pivots.size)
-        earlier = np.bincount(self._border, np.repeat(by_front, border), owner.size) + by_front[owner]
-        return (earlier + row_length * ((pivots + border)[owner] - local))[self._place]
+        return self._tree.roundings()
+
+
+def _solve(layout: Layout, factor: tuple[object, ...], right: Array) -> Array:
+    x = np.asarray(right, float).take(layout.rows)
+
+    def forward(run: tuple[int, int]) -> Array:
+        later = np.zeros(x.size)
+        fronts.forward(*run, *factor, x, later)
+        return later
+
+    for stage in layout.stages:
+        if len(stage) == 1:
+            fronts.forward(*stage[0], *factor, x, x)
+        else:  # branches share their ancestors' rows, so each owes to a copy of its own
+            x += sum(run_all(forward, stage))
+    for stage in reversed(layout.stages):
+        run_all(lambda run: fronts.backward(*run, *factor, x), stage)
+    solution = np.zeros(right.size)
+    solution[layout.rows] = x
+    return solution.reshape(right.shape)
 
 
 class _Storage:

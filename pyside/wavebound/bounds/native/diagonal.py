@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-from functools import cache
-
 import numpy as np
 import scipy.sparse as sp
-from threadpoolctl import ThreadpoolController
 
 from wavebound.arrays import Array
 from wavebound.bounds.box_problem import BoxProblem
@@ -111,14 +108,8 @@ class Iterate:
 
 def solve_box(box: BoxProblem, ledger: Ledger) -> None:
     """Iterate until the certified bound is within the tolerance of the convex problem's value."""
-    # The fronts are too small to share between threads, and idle BLAS threads slow everything else.
-    with _blas().limit(limits=1):
+    with ledger.form.cholesky.threads():
         _iterate(box, ledger)
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
 
 
 def _iterate(box: BoxProblem, ledger: Ledger) -> None:

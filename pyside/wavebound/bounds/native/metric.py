@@ -10,31 +10,48 @@ import scipy.linalg as la
 from wavebound.arrays import Array
 from wavebound.bounds.box_problem import is_plain
 from wavebound.bounds.ledger import Ledger
+from wavebound.bounds.normal_form import NormalForm
 from wavebound.errors import BackendError
 
 KRYLOV_STEPS = 7
+SOFTENING_STEPS = 8
 
 
 class Metric:
     """The matrix of `sum(|y|^2 + |w|^2)` over all cells, in natural units, on the pattern of `T`."""
 
-    def __init__(self, ledger: Ledger) -> None:
-        self._form = form = ledger.relaxation.form.real
-        self._random = np.random.default_rng(ledger.settings.seed)
-        self.weights = np.repeat(ledger.scales.unknowns, 2 if ledger.form.is_complex else 1)
+    def __init__(self, form: NormalForm, weights: Array, values: Array, random: np.random.Generator) -> None:
+        self._form, self.weights, self.values, self._random = form, weights, values, random
+        self.diagonal = values[form.assembly.pattern.diagonal]
+        """The diagonal before `localise`."""
+        self._cells: Array | None = None
+
+    @classmethod
+    def of(cls, ledger: Ledger) -> Metric:
+        """The metric of the ledger's relaxation."""
+        form = ledger.relaxation.form.real
+        weights = np.repeat(ledger.scales.unknowns, 2 if ledger.form.is_complex else 1)
         rows, multipliers = ledger.relaxation.rows("power"), np.zeros(form.count)
         multipliers[rows] = ledger.whole_scales.multipliers[rows]
-        is_local = is_plain(ledger.relaxation.problem) and form.count == form.size
-        self._cells = multipliers if is_local else None
         difference = form.assembly.values(form.constraints.T @ multipliers)
         for factor in 2.0 * 4.0 ** np.arange(40):
-            self.values = self.plus_weights(difference, factor)
-            if form.cholesky.factor(self.values):
-                return
+            values = difference.copy()
+            values[form.assembly.pattern.diagonal] += factor * weights
+            if form.cholesky.factor(values):
+                metric = cls(form, weights, values, np.random.default_rng(ledger.settings.seed))
+                if is_plain(ledger.relaxation.problem) and form.count == form.size:
+                    metric._cells = multipliers
+                return metric
         raise BackendError("the problem's scales span too many orders of magnitude for the low-rank method")
 
-    def localise(self, values: Array, level: float) -> None:
-        """Damp mostly where a cell's energy is below `level`, if cells and unknowns are one to one.
+    def within(self, part: NormalForm, unknowns: Array) -> Metric:
+        """The metric of a `part` of the problem, which has only these unknowns."""
+        pattern = part.assembly.pattern
+        places = self._form.assembly.pattern.locate(unknowns[pattern.rows], unknowns[pattern.columns])
+        return Metric(part, self.weights[unknowns], self.values[places], self._random)
+
+    def localise(self, values: Array, mu: float) -> None:
+        """Damp mostly where a cell's energy is not far above `mu`, if cells and unknowns are one to one.
 
         Negative curvature arises where the field nearly vanishes. Damping everything for it would slow
         the rest of the field down.
@@ -44,7 +61,7 @@ class Metric:
             return
         squares = np.einsum("ij,ij->i", values, values)
         energy = self._cells * (abs(form.constraints) @ (squares[form.left] + squares[form.right])) / 8
-        share = level / (level + energy) + 1e-4
+        share = mu / (mu + energy / 100) + 1e-4
         self.values = self.plus_weights(
             form.assembly.values(form.constraints.T @ (share * self._cells)), 2 * share
         )
@@ -59,11 +76,22 @@ class Metric:
         """The weighted sum of squares."""
         return float(np.einsum("i,ij,ij->", self.weights, columns, columns))
 
-    def noise(self, count: int) -> list[Array]:
-        """Smooth random columns of unit energy."""
-        smooth = self._form.cholesky.factor(self.values) if count > 0 else None
-        columns = [smooth(self._white_noise()) for _ in range(count)] if smooth else []
-        return [column / math.sqrt(self.energy(column[:, None]) or 1.0) for column in columns]
+    def noise(self, count: int, matrix: Array | None = None) -> list[Array]:
+        """Random columns of unit energy: smooth, or among the softest modes of a definite `matrix`."""
+        if count <= 0:
+            return []
+        softest = None if matrix is None else self._form.cholesky.factor(matrix)
+        solve, columns = softest or self._form.cholesky.factor(self.values), []
+        assert solve is not None
+        for _ in range(count):
+            column = self._unit(solve(self._white_noise()))
+            for _ in range(SOFTENING_STEPS if softest else 0):
+                column = self._unit(solve(self.weights * column))
+            columns.append(column)
+        return columns
+
+    def _unit(self, column: Array) -> Array:
+        return column / math.sqrt(self.energy(column[:, None]) or 1.0)
 
     def _white_noise(self) -> Array:
         return self._random.standard_normal(self.weights.size) * np.sqrt(self.weights)

@@ -29,7 +29,7 @@ class NewtonSystem:
     """Sparse constraints are scattered into the pattern, dense ones multiplied, wide ones bordered."""
 
     def __init__(self, form: NormalForm) -> None:
-        self._form = form
+        self.form = form
         self._jacobian, self._entries, clique = _jacobian_map(form)
         length = np.diff(self._jacobian.indptr)
         is_dense = (length > DENSE_ROW) & (4 * clique >= length)
@@ -59,39 +59,54 @@ class NewtonSystem:
         solves = (self._wide_rows.size + 10) * 4 * self.cholesky.bytes(rank)
         flops = self.cholesky.flops(rank) + 2 * rows * (columns * rank) ** 2 + solves
         arrays = 3 * len(self.cholesky.pattern) * rank**2 + (columns * rank) ** 2
-        arrays += 2 * self._wide_rows.size * self._form.size * rank
+        arrays += 2 * self._wide_rows.size * self.form.size * rank
         return flops, self.cholesky.bytes(rank) + 8 * arrays
 
-    def assemble(self, values: Array, stiffness: Array) -> Assembled:
-        """The term `J' diag(stiffness) J` at the forms' `values`."""
+    def assemble(self, values: Array, stiffness: Array, widths: Array | None = None) -> Assembled:
+        """The term `J' diag(stiffness) J` at the forms' `values`, for as many columns as `widths` allows."""
         rank, pattern = values.shape[1], self.cholesky.pattern
         require_memory(self.cost(rank)[1], f"the power bound at rank {rank}")
-        entries = (self._entries @ values) * np.repeat(np.sqrt(stiffness), np.diff(self._jacobian.indptr))[
-            :, None
-        ]
-        blocks = np.empty((len(pattern), rank, rank))
-        for k in range(rank):
-            shape = len(pattern), entries.shape[0]
-            blocks[:, k] = (
-                sp.csr_array((entries[:, k].take(self._first), self._second, self._starts), shape) @ entries
-            )
+        roots = np.repeat(np.sqrt(stiffness), np.diff(self._jacobian.indptr))
+        entries = (self._entries @ values) * roots[:, None]
+        blocks = np.zeros((len(pattern), rank, rank))
+        wanted: Array | slice = slice(None)
+        if widths is not None and np.mean(inside := widths > 1) < 0.5:
+            blocks[:, :1, :1] = self._sparse_gram(entries[:, :1], wanted)
+            wanted = np.flatnonzero(inside[pattern.rows] | inside[pattern.columns])
+        blocks[wanted] = self._sparse_gram(entries, wanted)
         if self._dense_rows.size:
             rows = np.vstack([np.zeros(rank), entries])[self._dense_index].reshape(self._dense_rows.size, -1)
             gram = multiply(np.ascontiguousarray(rows.T), rows).reshape(-1, rank, rows.shape[1] // rank, rank)
             positions, first, second = self._dense_entries
             blocks[positions] += gram[first, :, second, :]
-        wide = np.zeros((self._wide_rows.size, self._form.size, rank))
+        wide = np.zeros((self._wide_rows.size, self.form.size, rank))
         for row, constraint in zip(wide, self._wide_rows, strict=True):
             span = slice(*self._jacobian.indptr[constraint : constraint + 2])
             row[self._jacobian.indices[span]] = entries[span]
-        return Assembled(self.cholesky, self._own, blocks, wide)
+        return Assembled(self.cholesky, self._own, blocks, wide, widths)
+
+    def _sparse_gram(self, entries: Array, wanted: Array | slice) -> Array:
+        """The sparse constraints' part of the `wanted` blocks."""
+        first, second, starts = self._first, self._second, self._starts
+        if not isinstance(wanted, slice):
+            lengths = np.diff(starts)[wanted]
+            pairs = ranges(starts[wanted], lengths)
+            first, second, starts = first[pairs], second[pairs], np.append(0, np.cumsum(lengths))
+        rank, shape = entries.shape[1], (starts.size - 1, entries.shape[0])
+        blocks = np.empty((shape[0], rank, rank))
+        for k in range(rank):
+            blocks[:, k] = sp.csr_array((entries[:, k].take(first), second, starts), shape) @ entries
+        return blocks
 
 
 class Assembled:
     """`J' diag(d) J`, to which one `T` after another can be added."""
 
-    def __init__(self, cholesky: Cholesky, own: Array | slice, blocks: Array, wide: Array) -> None:
+    def __init__(
+        self, cholesky: Cholesky, own: Array | slice, blocks: Array, wide: Array, widths: Array | None
+    ) -> None:
         self._cholesky, self._own, self._blocks, self._wide = cholesky, own, blocks, wide
+        self._widths = widths
         self._bare = [blocks[own, k, k].copy() for k in range(blocks.shape[1])]
 
     def factor(self, first: Array, others: Array) -> Solver | None:
@@ -99,7 +114,7 @@ class Assembled:
         for k, bare in enumerate(self._bare):
             self._blocks[self._own, k, k] = bare + 2 * (others if k else first)
             self._blocks[self._cholesky.pattern.diagonal, k, k] *= 1 + 1e-14
-        solve = self._cholesky.factor(self._blocks)
+        solve = self._cholesky.factor(self._blocks, self._widths)
         if solve is None or self._wide.shape[0] == 0:
             return solve
         wide = self._wide.reshape(self._wide.shape[0], -1)

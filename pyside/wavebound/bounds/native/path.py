@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 import scipy.linalg as la
 
 from wavebound.arrays import Array
-from wavebound.bounds.ledger import Ledger
 from wavebound.bounds.native.metric import Metric
 from wavebound.bounds.native.newton import NewtonSystem
 from wavebound.bounds.native.penalty import Penalty
-from wavebound.bounds.scaling import generic_field
 from wavebound.linalg.cholesky import Solver
 
 CORRECTIONS = 2
@@ -25,6 +24,9 @@ SHIFT = 0.4
 WORTH = 3e-4
 """A new column must gain this share of the path's gap; ten times more if equations add noise to `T`."""
 GROW, DECAY = 8.0, 5.0
+CENTRED, STILL = 0.1, 1e-3
+"""Below these decrements, the multipliers are worth certifying, and further steps will change little."""
+MAX_RANK = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,54 +48,62 @@ class Path:
     multipliers certify a bound. With one column, a minimum is a design.
     """
 
-    def __init__(self, ledger: Ledger, system: NewtonSystem, rank: int, gap: float | None = None) -> None:
-        self.form, self._system, self._metric = ledger.real_form, system, Metric(ledger)
-        form, scales = self.form, ledger.scales
-        self.multipliers = np.where(form.is_inequality, scales.multipliers / 2, scales.centre)
-        columns = ledger.columns
-        if columns is None:
-            problem = ledger.relaxation.problem
-            columns = ledger.relaxation.point(generic_field(problem), np.zeros(problem.space.size))[:, None]
-        elif ledger.multipliers is not None:
-            self.multipliers = 0.1 * self.multipliers + 0.9 * ledger.multipliers
-        if np.iscomplexobj(columns):
-            columns = np.stack([columns.real, columns.imag], axis=1).reshape(form.size, -1)
-        columns = columns[:, :rank]
-        # The first penalty is soft enough that the start's violations call for ordinary multipliers.
-        violation = form.violations(form.products(form.values(columns))) * scales.multipliers / 2
-        count = max(form.count, 1)
-        mu = max((gap or scales.objective) / count, float(la.norm(violation)) / math.sqrt(count))
-        self.penalty = Penalty(mu, scales.multipliers / 2, scales.centre, form.is_inequality)
+    def __init__(
+        self, system: NewtonSystem, metric: Metric, penalty: Penalty, multipliers: Array, columns: Array
+    ) -> None:
+        self.form, self.system, self.metric = system.form, system, metric
+        self.penalty, self.multipliers = penalty, multipliers
         self.shift = self.damping = 0.0
-        self.is_stretched = False
+        self.is_stretched = self.has_moved = False
         self.decrement = math.inf
         """The decrease that the last Newton step promised, over the path's gap."""
         self._solve: Solver | None = None
-        self._stiffness = np.zeros(form.count)
-        noise = [math.sqrt(self.penalty.gap) * each for each in self._metric.noise(rank - columns.shape[1])]
-        self.point = self._at(np.column_stack([columns, *noise]))
-        self._limit_shift(math.inf)
+        self._stiffness = np.zeros(self.form.count)
+        self.point = self._at(columns)
+        self.limit_shift(math.inf)
 
     @property
     def rank(self) -> int:
         """The number of columns."""
         return int(self.point.columns.shape[1])
 
+    @property
+    def is_centred(self) -> bool:
+        """Whether the last step ended near a minimum, or could not help."""
+        return not self.has_moved or self.decrement < CENTRED
+
+    @property
+    def is_still(self) -> bool:
+        """Whether further steps at this rank will change little."""
+        return not self.has_moved or (self.decrement < STILL and self.damping < self.shift)
+
     def _at(self, columns: Array, values: Array | None = None) -> Point:
         form = self.form
         values = form.values(columns) if values is None else values
         products = form.products(values)
         penalty, called = self.penalty.evaluate(form.constraints @ products)
-        merit = form.objective @ products + penalty - self.shift * self._metric.energy(columns[:, 1:])
+        merit = form.objective @ products + penalty - self.shift * self.metric.energy(columns[:, 1:])
         return Point(columns, values, products, float(merit), called)
 
-    def tighten(self, factor: float) -> None:
-        """Move along the path."""
-        self.penalty = self.penalty.tightened(factor, self.multipliers)
-        self._limit_shift(math.inf, refresh=True)
+    def move_to(self, columns: Array) -> None:
+        """Replace the unknowns."""
+        if columns.shape != self.point.columns.shape:
+            self._solve = None
+        self.point = self._at(columns)
 
-    def _limit_shift(self, limit: float, refresh: bool = False) -> None:
-        first, others = (self._metric.energy(part) for part in np.split(self.point.columns, [1], axis=1))
+    def tighten(self, factor: float, *, recentre: bool = False) -> None:
+        """Move along the path."""
+        self.penalty = self.penalty.tightened(factor, self.multipliers, recentre)
+        self.limit_shift(math.inf, refresh=True)
+
+    def reprice(self) -> None:
+        """Widen the gap, and the shift with it, if the multipliers have outgrown their scale."""
+        earlier, self.penalty = self.penalty, self.penalty.under(self.multipliers)
+        self.limit_shift(self.shift * max(self.penalty.gap / earlier.gap, 1))
+
+    def limit_shift(self, limit: float, refresh: bool = False) -> None:
+        """Take the largest shift up to `limit` that costs no more than its share of the gap."""
+        first, others = (self.metric.energy(part) for part in np.split(self.point.columns, [1], axis=1))
         room = others + 1e-4 * first + 10 * self.penalty.gap
         earlier, self.shift = (
             self.shift,
@@ -102,15 +112,24 @@ class Path:
         if refresh or self.shift != earlier:
             self.point = self._at(self.point.columns, self.point.values)
 
-    def advance(self) -> bool:
-        """Factorise the Newton matrix, damped until it is definite, and step; False if no step helps."""
-        form, metric, self._solve = self.form, self._metric, None
-        self._limit_shift(self.shift)
+    def curvature(self, shift: float = 0.0) -> Array:
+        """`T`, less a multiple of the unknowns' weights."""
+        return self.metric.plus_weights(
+            self.form.assembly.values(self.form.weights(self.multipliers)), -shift
+        )
+
+    def advance(self, widths: Array | None = None) -> None:
+        """Factorise the Newton matrix, damped until it is definite, and take a few steps with it.
+
+        With `widths`, unknown `i` moves only in its first `widths[i]` columns.
+        """
+        metric, self._solve, self.has_moved = self.metric, None, False
+        self.limit_shift(self.shift)
         if self.rank > 1:
-            metric.localise(self.point.values, 100 * self.penalty.mu)
+            metric.localise(self.point.values, self.penalty.mu)
         self._stiffness = self.penalty.stiffness(self.point.called, self.multipliers)
-        assembled = self._system.assemble(self.point.values, self._stiffness)
-        matrix = form.assembly.values(form.weights(self.multipliers))
+        assembled = self.system.assemble(self.point.values, self._stiffness, widths)
+        matrix = self.curvature()
         relative_gap = self.penalty.gap / (metric.energy(self.point.columns) + self.penalty.gap)
         self.damping = max(self.damping / DECAY, 1e-3 * self.shift, 1e-13)
         while self.damping < 1e30:
@@ -120,7 +139,7 @@ class Path:
                 break
             self.damping = max(GROW * self.damping, self.shift, 1e-3 * min(self.decrement, 1) * relative_gap)
         else:
-            return False
+            return
         del assembled
         base = self.point.values
         length = self._step(solve, base, 20)
@@ -129,7 +148,7 @@ class Path:
         for _ in range(CORRECTIONS if length >= 0.1 else 0):
             if (self.decrement < CONVERGED and not self.is_stretched) or not self._step(solve, base, 3):
                 break
-        return length > 0
+        self.has_moved = length > 0
 
     def _give_way(self, solve: Solver, base: Array, change: Array) -> Array:
         """How the columns should move to cancel the second-order effect of a `change` in the forms."""
@@ -146,7 +165,7 @@ class Path:
         form, point = self.form, self.point
         stiff = form.slopes(form.constraints.T @ (point.called - self.multipliers), base)
         gradient = form.linear.T @ (form.slopes(form.weights(self.multipliers), point.values) + stiff)
-        gradient[:, 1:] -= 2 * self.shift * self._metric.weights[:, None] * point.columns[:, 1:]
+        gradient[:, 1:] -= 2 * self.shift * self.metric.weights[:, None] * point.columns[:, 1:]
         step = -solve(gradient)
         change = form.linear @ step
         promised = -float(np.einsum("ij,ij->", gradient, step))
@@ -184,18 +203,16 @@ class Path:
     def widen(self, may_grow: bool) -> bool:
         """Bring in the direction in which `T` is most negative, if that is what holds the path back."""
         form, start = self.form, self.point
-        matrix = self._metric.plus_weights(form.assembly.values(form.weights(self.multipliers)), -self.shift)
-        lowest = self._metric.negative_direction(matrix, max(2 * self.damping, self.shift, 1e-13))
-        if lowest is None or self._solve is None:
+        damping = max(2 * self.damping, self.shift, 1e-13)
+        lowest = self.metric.negative_direction(self.curvature(self.shift), damping)
+        if lowest is None:
             return False
         vector, curvature = lowest
-        bend = self._give_way(self._solve, start.values, form.linear @ vector[:, None])
-        best, self._solve = start, None
-        for size in self.penalty.gap * 4.0 ** np.arange(-6, 20):
-            trial = self._at(np.column_stack([start.columns + size * bend, math.sqrt(size) * vector]))
-            if not trial.merit < best.merit:
-                break
-            best = trial
+        bend = np.zeros_like(start.columns)
+        if self._solve is not None:
+            bend = self._give_way(self._solve, start.values, form.linear @ vector[:, None])
+        self._solve = None
+        best = self._best_new_column(vector, bend)
         gain = start.merit - best.merit
         if gain <= 0:
             return False
@@ -207,6 +224,20 @@ class Path:
             self.point = best
         return self.point is not start
 
+    def _best_new_column(self, vector: Array, bend: Array) -> Point:
+        """Search upward for the column's energy, or downward if a weak field leaves room for very little."""
+        best = start = self.point
+        for exponent in chain(range(-6, 20), range(-7, -18, -1)):
+            if exponent > -6 and best is start:
+                continue
+            size = self.penalty.gap * 4.0**exponent
+            trial = self._at(np.column_stack([start.columns + size * bend, math.sqrt(size) * vector]))
+            if trial.merit < best.merit:
+                best = trial
+            elif best is not start:
+                break
+        return best
+
     def narrow(self) -> None:
         """Drop a column that has faded away."""
         if self.rank > 2:
@@ -216,5 +247,5 @@ class Path:
 
     def _without_smallest(self, point: Point) -> Point:
         first, others = np.split(point.columns, [1], axis=1)
-        rotation = la.eigh(others.T @ (self._metric.weights[:, None] * others))[1]
+        rotation = la.eigh(others.T @ (self.metric.weights[:, None] * others))[1]
         return self._at(np.column_stack([first, others @ rotation[:, :0:-1]]))

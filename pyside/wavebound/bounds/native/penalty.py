@@ -8,8 +8,8 @@ import numpy as np
 
 from wavebound.arrays import Array
 
-FAR = 4.0
-"""A multiplier more than this many times its scale raises the scale."""
+FAR, FAR_RECENTRED = 4.0, 40.0
+"""A multiplier that is more than this many times its scale from where it is pulled raises the scale."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,11 +25,15 @@ class Penalty:
     scale: Array
     centre: Array
     is_inequality: Array
+    count: int
+    """The number of constraints in the whole problem, of which these may be a part."""
+    excess: float = 0.0
+    """How many more constraints the multipliers that are far beyond their scale count for."""
 
     @property
     def gap(self) -> float:
         """About how far the penalised optimum is from the true one."""
-        return self.mu * max(self.scale.size, 1)
+        return self.mu * (self.count + self.excess)
 
     def evaluate(self, constraints: Array) -> tuple[float, Array]:
         """The sum of `psi`, and its derivatives: the multipliers that these constraint values call for."""
@@ -47,6 +51,29 @@ class Penalty:
         product = np.where(self.is_inequality, called * multipliers, np.inf)
         return 1 / (self.mu * (1 / product + self.scale**-2.0))
 
-    def tightened(self, factor: float, multipliers: Array) -> Penalty:
-        """The next penalty on the path."""
-        return replace(self, mu=self.mu * factor, scale=np.maximum(self.scale, np.abs(multipliers) / FAR))
+    def tightened(self, factor: float, multipliers: Array, recentre: bool) -> Penalty:
+        """The next penalty on the path. To `recentre` is to pull the equations' multipliers toward these.
+
+        That is the augmented Lagrangian's step. It lets multipliers grow large under a soft penalty.
+        """
+        outgrown = self._away(multipliers) / np.where(self.is_inequality | (not recentre), FAR, FAR_RECENTRED)
+        tighter = replace(self, mu=self.mu * factor, scale=np.maximum(self.scale, outgrown))
+        if not recentre:
+            return tighter
+        return replace(tighter, centre=np.where(self.is_inequality, self.centre, multipliers)).under(
+            multipliers
+        )
+
+    def under(self, multipliers: Array) -> Penalty:
+        """The same function, with the `gap` that these multipliers imply: `mu (away / scale)^2` for each."""
+        squares = (self._away(multipliers) / self.scale) ** 2
+        return replace(self, excess=float(np.sum(np.maximum(squares - FAR, 0))))
+
+    def of_rows(self, rows: Array) -> Penalty:
+        """The same penalty on some of the constraints."""
+        return replace(
+            self, scale=self.scale[rows], centre=self.centre[rows], is_inequality=self.is_inequality[rows]
+        )
+
+    def _away(self, multipliers: Array) -> Array:
+        return np.abs(np.where(self.is_inequality, multipliers, multipliers - self.centre))
