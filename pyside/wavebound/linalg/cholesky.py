@@ -22,6 +22,7 @@ Solver = Callable[[Array], Array]
 """Solves with a factorised matrix, for a vector; or, with blocks, for an array of one row a block."""
 
 NARROW_BAND = 24
+FLOOR = 2.0**-200
 NEGLIGIBLE_FLOPS = 2e7
 """Below this, ordering for sparsity saves less than it costs."""
 
@@ -158,9 +159,14 @@ class Banded:
         if failed or not np.isfinite(factor[0]).all():
             return None
 
+        scale = factor[0].copy()
+
         def solve(right: Array) -> Array:
-            solution = lapack.dpbtrs(factor, right[self._order].ravel(), lower=1)[0]
-            return solution.reshape(right.shape)[self._place]
+            ordered = right.take(self._order, 0).ravel()
+            # A solution that decays along the band would stick at subnormal numbers, which are very slow.
+            ordered = ordered + FLOOR * np.abs(ordered / scale).max() * scale
+            solution = lapack.dpbtrs(factor, ordered, lower=1, overwrite_b=1)[0]
+            return solution.reshape(right.shape).take(self._place, 0)
 
         return solve
 

@@ -8,41 +8,37 @@ import scipy.sparse as sp
 from wavebound.arrays import Array
 from wavebound.bounds.box_problem import BoxProblem
 from wavebound.bounds.ledger import Ledger
-from wavebound.bounds.native.steps import step_to_boundary
+from wavebound.bounds.native.cells import Cells
 from wavebound.linalg.cholesky import Solver
 from wavebound.linalg.pattern import Congruence
 
 MAX_ITERATIONS = 100
+RUN = 4096
+"""Cells are worked on in runs that fit the processor's cache."""
+CENTRING_POWER = 5
+GAP_OVER_DISTANCE = 50
+"""The bound is about this much nearer to the optimum than the complementarity says."""
 
 
 class Iterate:
-    """The unknowns `z`, the limits `t >= +-z, +-y`, and those four rows' slacks and multipliers."""
+    """The unknowns `z`, and the limits, slacks and multipliers of the tied cells."""
 
     def __init__(self, box: BoxProblem, ledger: Ledger) -> None:
         self._box, self._form = box, ledger.form
+        pattern, count = self._form.assembly.pattern, box.tied.size
         pick = sp.eye_array(box.target.size, format="csr")[box.tied]
-        self._mixed = Congruence(pick, box.operator, self._form.assembly.pattern)
-        pattern = self._form.assembly.pattern
+        self._mixed = Congruence(pick, box.operator, pattern)
         self._unscale = box.field_scale[pattern.rows] * box.field_scale[pattern.columns] / box.unit
-        self._transposed = sp.csr_array(box.operator.T)
+        self._rows = sp.vstack([pick, box.operator], format="csr")
         self._is_loose = np.isin(np.arange(box.target.size), box.loose)
-        solve = self._factor(
-            np.full(box.tied.size, 0.5), np.full(box.tied.size, 0.5), np.zeros(box.tied.size)
-        )
-        self.z = box.target if solve is None else solve(box.target + self._transposed @ box.source / 2)
-        rows = self._rows(self.z, box.source)
-        self.t = np.abs(rows).max(axis=0) + 0.3 * (np.sqrt(np.mean(rows**2)) or 1.0)
-        self.slack = self.t - rows
-        self.dual = np.tile(self.t / 4, (4, 1))
-
-    def _rows(self, z: Array, source: Array | float) -> Array:
-        own, y = z[self._box.tied], self._box.operator @ z - source
-        return np.stack([own, -own, y, -y])
-
-    def _pull(self, own: Array, y: Array) -> Array:
-        total = self._transposed @ y
-        total[self._box.tied] += own
-        return total
+        solve = self._factor(np.full(count, 0.5), np.full(count, 0.5), np.zeros(count))
+        self.z = box.target if solve is None else solve(box.target + box.operator.T @ box.source / 2)
+        start = np.stack([self.z[box.tied], box.operator @ self.z - box.source])
+        margin = 0.3 * (np.sqrt(np.mean(start**2)) or 1.0)
+        self._runs = [
+            (span := slice(first, first + RUN), Cells(start[:, span], margin))
+            for first in range(0, count, RUN)
+        ]
 
     def _factor(self, own: Array, y: Array, mixed: Array) -> Solver | None:
         """Factorise the form `sum(own z^2 + y y^2 + mixed z y)`. The certificate's assembly gives `y^2 - z^2`."""
@@ -64,45 +60,38 @@ class Iterate:
     @property
     def gap(self) -> float:
         """The complementarity, in the units of the objective."""
-        return 2 * self._box.unit * float(np.vdot(self.slack, self.dual))
+        return 2 * self._box.unit * sum(cells.gap for _, cells in self._runs)
 
-    @property
-    def shares(self) -> Array:
-        """The part of each cell's multipliers that falls on `y`."""
-        return (self.dual[2] + self.dual[3]) / self.dual.sum(axis=0)
+    def multipliers(self, ahead: bool = False) -> Array:
+        """The vector lambda: now, or extrapolated, which is usually several times nearer to the optimum."""
+        return self._box.multipliers(np.concatenate([cells.shares(ahead) for _, cells in self._runs]))
 
     def advance(self) -> bool:
         """Take one predictor-corrector step; False if the Newton matrix cannot be factorised."""
-        box, slack, dual = self._box, self.slack, self.dual
-        a, b, c, d = ratio = dual / slack
-        total = 1 + a + b + c + d
-        # Eliminating t leaves these coefficients, written so that nothing cancels.
-        own, y = ((a + b) * (1 + c + d) + 4 * a * b) / total, ((c + d) * (1 + a + b) + 4 * c * d) / total
-        solve = self._factor(own, y, -2 * (a - b) * (c - d) / total)
+        box, runs = self._box, self._runs
+        terms = np.empty((5, box.tied.size))
+        for span, cells in runs:
+            terms[:, span] = cells.linearise()
+        solve = self._factor(*terms[:3])
         if solve is None:
             return False
+        base, pull = box.target - self._is_loose * self.z, terms[3:]
 
-        lean, tilt, base = (a - b) / total, (c - d) / total, box.target - self._is_loose * self.z
+        def direction() -> tuple[Array, Array]:
+            dz = solve(base + self._rows.T @ pull.ravel())
+            return dz, (self._rows @ dz).reshape(2, -1)
 
-        def direction(surplus: Array, own: Array | float, y: Array | float) -> tuple[Array, Array, Array]:
-            """The Newton step for target multipliers with this sum less `t`, and these two differences."""
-            dz = solve(base + self._pull(lean * surplus - own, tilt * surplus - y))
-            change = self._rows(dz, 0.0)
-            dt = surplus / total + lean * change[0] + tilt * change[2]
-            return dz, dt, np.subtract(dt, change, out=change)
-
-        # The predictor aims at zero, so each multiplier changes by the share -1 - relative.
-        relative = direction(-self.t, 0.0, 0.0)[2] / slack
-        length = 1 / max(-relative.min(), 1 + relative.max(), 1.0)
-        aim = (1 + relative) * relative * dual
-        gap = float(np.einsum("ij,ij->", slack, dual))
-        centring = (1 - length - length**2 * float(np.einsum("ij,ij->", aim, slack)) / gap) ** 3
-        aim += centring * gap / slack.size / slack
-        dz, dt, d_slack = direction(aim.sum(axis=0) - self.t, aim[0] - aim[1], aim[2] - aim[3])
-        d_dual = aim - dual - ratio * d_slack
-        length = min(0.99 * min(step_to_boundary(slack, d_slack), step_to_boundary(dual, d_dual)), 1.0)
-        self.z, self.t = self.z + length * dz, self.t + length * dt
-        self.slack, self.dual = slack + length * d_slack, dual + length * d_dual
+        change, gap = direction()[1], sum(cells.gap for _, cells in runs)
+        speeds, curvatures = np.transpose([cells.predict(change[:, span]) for span, cells in runs])
+        length = 1 / max(speeds.max(), 1.0)
+        centring = (1 - length - length**2 * curvatures.sum() / gap) ** CENTRING_POWER
+        for span, cells in runs:
+            pull[:, span] = cells.correct(centring * gap / (4 * box.tied.size))
+        dz, change = direction()
+        length = min(0.99 * min(cells.limit(change[:, span]) for span, cells in runs), 1.0)
+        for _, cells in runs:
+            cells.move(length)
+        self.z = self.z + length * dz
         return bool(np.isfinite(self.z).all())
 
 
@@ -123,10 +112,10 @@ def _iterate(box: BoxProblem, ledger: Ledger) -> None:
         ceiling = min(ceiling, box.value(iterate.z))
         ledger.measure(ceiling, box.magnitude(iterate.z))
         ledger.columns = (box.field_scale * iterate.z)[:, None]
-        ledger.pending = box.multipliers(iterate.shares)
         ledger.claimed = ceiling - iterate.gap
-        # The dual function at these multipliers is far nearer to the optimum than the complementarity says.
-        if ledger.is_negligible(iterate.gap / 10) or ledger.monitor.is_watched:
+        is_near = ledger.is_negligible(iterate.gap / GAP_OVER_DISTANCE)
+        ledger.pending = iterate.multipliers(ahead=is_near and not ledger.is_negligible(iterate.gap))
+        if is_near or ledger.monitor.is_watched:
             ledger.certify(ledger.pending)
         if ledger.is_done or ledger.is_negligible(1e4 * iterate.gap):
             return
