@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 import wavebound as wb
 from storage.samples import KINDS, made_up_result, random_problem, small_result
-from wavebound.storage.export import csv_text
+from wavebound.storage.tables import csv_text
 
 OPERATOR = np.array([[3, 1, 0], [0, 4, 2j], [0, 0, 5]])
 BASE = "import --operator a.mat:A --source b.csv -o p.h5"

@@ -42,7 +42,8 @@ def test_the_1d_table_agrees_with_the_paper_and_with_its_files(reproduce, tmp_pa
     rows = rows_of(reproduce("--json"))
     assert list(rows) == NAMES
     for name in ("ipopt", "sign-flip", "power", "diagonal"):
-        assert rows[name]["value"] == pytest.approx(float(rows[name]["paper_value"]), abs=1e-3)
+        assert rows[name]["value"] == pytest.approx(rows[name]["paper_value"], abs=1e-3)
+    assert (rows["best"]["paper_value"], rows["power"]["paper_seconds"]) == (None, 125)
     assert rows["best"]["gap"] == pytest.approx(rows["best"]["value"] / rows["power"]["value"] - 1)
     stem = tmp_path / "out" / "paper-1d"
     saved = wb.load(stem.with_suffix(".h5"))

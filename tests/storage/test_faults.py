@@ -14,8 +14,7 @@ import pytest
 
 import wavebound as wb
 from storage.samples import assert_equal, small_result
-from wavebound.storage.checkpoint import Checkpoint
-from wavebound.storage.hdf5 import updating
+from wavebound.storage.hdf5 import rewriting
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX limits and fork")
 PRELUDE = f"""
@@ -139,7 +138,7 @@ def test_a_writer_that_ignores_the_lock_is_not_overwritten(tmp_path):
     wb.save(path, small_result())
     with (
         pytest.raises(wb.WaveBoundError, match="another program changed"),
-        updating(path),
+        rewriting(path),
         h5py.File(path, "r+") as theirs,
     ):
         theirs["note"] = np.ones(9000)
@@ -149,7 +148,7 @@ def test_a_writer_that_ignores_the_lock_is_not_overwritten(tmp_path):
 def test_checkpoints_replace_each_other_and_keep_the_file_small(tmp_path):
     path = tmp_path / "a.h5"
     wb.save(path, small_result(size=5))
-    checkpoint = Checkpoint(path, every=0, overwrite=True)
+    checkpoint = wb.Checkpoint(path, every=0, overwrite=True)
     checkpoint(wb.Result(small_result().problem))
     sizes = []
     for step in range(8):
@@ -166,12 +165,12 @@ def test_a_checkpoint_checks_its_place_at_once_and_later_never_stops_the_run(tmp
     path = tmp_path / "a.h5"
     wb.save(path, small_result())
     with pytest.raises(wb.WaveBoundError, match="holds another problem"):
-        Checkpoint(path)(small_result(size=5))
+        wb.Checkpoint(path)(small_result(size=5))
     with pytest.raises(wb.WaveBoundError, match="already has an entry"):
-        Checkpoint(path, name="run-1")(small_result(1))
-    Checkpoint(path, every=3600)(small_result(1))
+        wb.Checkpoint(path, name="run-1")(small_result(1))
+    wb.Checkpoint(path, every=3600)(small_result(1))
     assert list(wb.load(path).designs) == ["run-1"]
-    checkpoint = Checkpoint(path, every=0)
+    checkpoint = wb.Checkpoint(path, every=0)
     checkpoint(small_result(1))
     path.write_text("something else")
     checkpoint(small_result(2, objective=1.5))

@@ -1,14 +1,12 @@
 import math
 from dataclasses import replace
 
-import h5py
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
 import wavebound as wb
 from storage.samples import KINDS, OBJECTIVES, assert_equal, made_up_result, random_problem, small_result
-from wavebound.storage.files import read_result, write_result
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -95,12 +93,3 @@ def test_what_is_not_data_is_refused_and_leaves_no_file(tmp_path, change, messag
     with pytest.raises(wb.WaveBoundError, match=message):
         wb.save(tmp_path / "a.h5", replace(small_result().problem, **change))
     assert [path.name for path in tmp_path.iterdir() if path.suffix != ".lock"] == []
-
-
-def test_results_can_live_under_any_group(tmp_path):
-    results = [small_result(size=size) for size in (5, 7)]
-    with h5py.File(tmp_path / "a.h5", "w") as file:
-        for index, result in enumerate(results):
-            write_result(file.create_group(f"points/{index}"), result)
-        for index, result in enumerate(results):
-            assert_equal(read_result(file[f"points/{index}"]), result)

@@ -10,7 +10,7 @@ from wavebound.errors import InputError
 from wavebound.options import check_choice
 from wavebound.storage.export import SUFFIXES, export
 from wavebound.storage.files import holds_sweep
-from wavebound.storage.limits import as_path
+from wavebound.storage.paths import as_path
 
 DEVICE_SUFFIXES = (".gds", ".png", ".npy")
 

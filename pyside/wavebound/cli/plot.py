@@ -8,7 +8,7 @@ from wavebound.cli.common import check_output, json_option, print_json, printabl
 from wavebound.cli.report import open_result
 from wavebound.plotting import plot
 from wavebound.storage.files import holds_sweep
-from wavebound.storage.limits import as_path
+from wavebound.storage.paths import as_path
 
 
 @click.command("plot")

@@ -1,4 +1,4 @@
-"""`wavebound reproduce`"""
+"""`wavebound reproduce`."""
 
 from __future__ import annotations
 
@@ -6,7 +6,17 @@ from pathlib import Path
 
 import click
 
+from wavebound.bounds.settings import Settings
 from wavebound.cli.common import json_option, print_json, print_table, printable
+from wavebound.errors import FileError
+from wavebound.library import benchmark
+from wavebound.options import check_number
+from wavebound.plotting.saving import save_figure
+from wavebound.reproduce import figures, report, tables
+from wavebound.reproduce.running import Reproduction
+from wavebound.storage.atomic import check_writable
+from wavebound.storage.files import check_destination
+from wavebound.storage.tables import write_csv
 
 
 @click.command("reproduce")
@@ -44,15 +54,6 @@ def command(
     Writes paper-1d.h5, .csv, .md and .png (or paper-2d.*), in place of those of an earlier run. After
     Ctrl-C the rows so far are kept.
     """
-    from wavebound.bounds.settings import Settings
-    from wavebound.errors import FileError
-    from wavebound.library import benchmark
-    from wavebound.options import check_number
-    from wavebound.reproduce import figures, report, tables
-    from wavebound.reproduce.running import Reproduction
-    from wavebound.storage.atomic import check_writable
-    from wavebound.storage.files import check_destination
-
     table = tables.LARGE if large else tables.SMALL
     size = table.size if size is None else size
     time_limit = table.time_limit if time_limit is None else check_number(time_limit, "--time-limit")
@@ -71,9 +72,9 @@ def command(
     reproduction = Reproduction(problem, paths["h5"], backend, solver, time_limit, seed)
     rows = reproduction.rows(table.entries, lambda entry: click.echo(f"{entry.label}...", err=True))
     records = report.records(problem, rows, comparable=size == table.size)
-    report.write_csv(paths["csv"], records)
+    write_csv(paths["csv"], records[0], (record.values() for record in records))
     report.write_markdown(paths["md"], records)
-    figures.write_figure(paths["png"], problem, rows)
+    save_figure(figures.field_figure(problem, rows), paths["png"])
     files = {kind: str(path) for kind, path in paths.items() if path.exists()}
     if as_json:
         print_json({"problem": table.problem, "size": size, "rows": records, "files": files})

@@ -23,8 +23,8 @@ from wavebound.cli.solve_options import solve_options
 from wavebound.cli.sweep_report import print_sweep
 from wavebound.errors import FileError, InputError
 from wavebound.options import check_choice
-from wavebound.plotting import SUFFIXES
-from wavebound.storage.limits import as_path
+from wavebound.plotting.saving import picture_format
+from wavebound.storage.paths import as_path
 from wavebound.sweeps import sweep
 from wavebound.sweeps.goals import main_parameter
 from wavebound.sweeps.grid import read_grid
@@ -109,7 +109,7 @@ def _check_outputs(output: str, table: str | None, picture: str | None) -> None:
     if len({as_path(path).resolve() for path in paths}) < len(paths):
         raise InputError("-o, --csv and --plot must name different files")
     if picture is not None:
-        check_choice(as_path(picture).suffix.lower(), SUFFIXES, "suffix for a plot")
+        picture_format(picture)
 
 
 def _parse_grid(vary: list[str], settings: Iterable[str]) -> dict[str, list[Any]]:

@@ -13,7 +13,7 @@ from wavebound.cli.common import check_output, parse_settings, print_json, print
 from wavebound.errors import InputError
 from wavebound.model.results import Result
 from wavebound.options import check_choice
-from wavebound.storage.limits import as_path
+from wavebound.storage.paths import as_path
 from wavebound.sweeps import Reach, Sweep, load_sweep
 from wavebound.sweeps.grid import label, points
 from wavebound.sweeps.table import COLUMNS

@@ -15,7 +15,7 @@ from wavebound.errors import BackendError, InputError
 from wavebound.model.results import Result
 from wavebound.options import check_choice
 from wavebound.storage.atomic import replacing
-from wavebound.storage.limits import PathLike, as_path
+from wavebound.storage.paths import PathLike, as_path
 
 SUFFIXES = (".gds", ".png", ".npy")
 DESIGN_LAYER, FIXED_LAYER = 1, 2

@@ -19,7 +19,7 @@ from wavebound.model.problem import Problem
 from wavebound.model.results import Result
 from wavebound.options import check_choice, check_integer, check_number, checked_options
 from wavebound.physics.simulation import simulate
-from wavebound.storage.limits import as_path
+from wavebound.storage.paths import as_path
 
 
 @checked_options

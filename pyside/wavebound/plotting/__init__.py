@@ -7,14 +7,12 @@ from typing import TYPE_CHECKING
 from wavebound.errors import InputError
 from wavebound.model.problem import Problem
 from wavebound.model.results import Result
-from wavebound.options import check_choice, checked_options
-from wavebound.storage.atomic import replacing
-from wavebound.storage.limits import PathLike, as_path
+from wavebound.options import checked_options
+from wavebound.plotting.saving import save_figure
+from wavebound.storage.paths import PathLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg")
 
 
 @checked_options
@@ -37,7 +35,6 @@ def plot(result: Result | Problem, path: PathLike | None = None) -> Figure:
         result = Result(result)
     if not isinstance(result, Result):
         raise InputError(f"plot takes a Result or a Problem, got {type(result).__name__}")
-    suffix = "" if path is None else check_choice(as_path(path).suffix.lower(), SUFFIXES, "suffix for a plot")
     _check_design(result)
     # A user's own metadata may have the key "device" too.
     if {"device", "pml_cells"} <= result.problem.metadata.keys() and result.design is not None:
@@ -47,8 +44,7 @@ def plot(result: Result | Problem, path: PathLike | None = None) -> Figure:
     else:
         figure = draw(result)
     if path is not None:
-        with replacing(path) as temporary, temporary.open("wb") as file:
-            figure.savefig(file, format=suffix[1:], dpi=150, bbox_inches="tight")
+        save_figure(figure, path)
     return figure
 
 

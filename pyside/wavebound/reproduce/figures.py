@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -13,7 +11,6 @@ from wavebound.model.problem import Problem
 from wavebound.model.quadratics import LeastSquares
 from wavebound.model.results import Design
 from wavebound.reproduce.running import Row
-from wavebound.storage.atomic import replacing
 
 DESIRED = "Desired field"
 
@@ -28,12 +25,6 @@ def field_figure(problem: Problem, rows: list[Row]) -> Figure:
     }
     draw = _lines if len(problem.grid.shape) == 1 else _images
     return draw(problem.grid, problem.objective.target, fields)
-
-
-def write_figure(path: Path, problem: Problem, rows: list[Row]) -> None:
-    """Write the figure as a PNG file."""
-    with replacing(path) as temporary:
-        field_figure(problem, rows).savefig(temporary, format="png", dpi=150)
 
 
 def _lines(grid: Grid, target: Array, fields: dict[str, Array]) -> Figure:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,6 @@ from wavebound.model.problem import Problem
 from wavebound.model.results import Bound, Design, Result
 from wavebound.reproduce.running import Row
 from wavebound.storage.atomic import replacing
-from wavebound.storage.export import csv_text
 
 HEADER = ("Method", "Paper", "WaveBound", "Gap", "Paper time (s)", "Time (s)", "Status")
 
@@ -23,14 +21,14 @@ def records(problem: Problem, rows: list[Row], comparable: bool) -> list[dict[st
         {
             "name": row.entry.name,
             "label": row.entry.label,
-            "paper_value": row.entry.paper_value if comparable else "",
+            "paper_value": row.entry.paper_value if comparable else None,
             "value": row.value,
             "gap": Result(problem, row.found, best).gap if best and isinstance(row.found, Design) else None,
-            "paper_seconds": row.entry.paper_seconds if comparable else "",
+            "paper_seconds": row.entry.paper_seconds if comparable else None,
             "seconds": row.seconds,
             "status": row.status,
             "backend": row.found.backend if isinstance(row.found, Bound) else "",
-            "note": row.note,
+            "note": "; ".join(filter(None, (row.note, row.entry.remark if comparable else ""))),
         }
         for row in rows
     ]
@@ -39,25 +37,17 @@ def records(problem: Problem, rows: list[Row], comparable: bool) -> list[dict[st
 def cells(record: dict[str, Any]) -> list[str]:
     """A record under `HEADER`."""
 
-    def shown(key: str, style: str = "") -> str:
-        return "-" if record[key] in (None, "") else format(record[key], style)
+    def shown(key: str, style: str) -> str:
+        return "-" if record[key] is None else format(record[key], style)
 
     label = record["label"] + (f" ({record['backend']})" if record["backend"] else "")
-    figures = shown("paper_value"), shown("value", ".7g"), shown("gap", ".2%")
-    return [label, *figures, shown("paper_seconds"), shown("seconds", ".2f"), record["status"]]
+    figures = shown("paper_value", "g"), shown("value", ".7g"), shown("gap", ".2%")
+    return [label, *figures, shown("paper_seconds", "g"), shown("seconds", ".2f"), record["status"]]
 
 
 def notes(table: list[dict[str, Any]]) -> list[str]:
     """One line for each record that has a note."""
     return [f"{record['label']}: {' '.join(record['note'].split())}" for record in table if record["note"]]
-
-
-def write_csv(path: Path, table: list[dict[str, Any]]) -> None:
-    """Write the records, with every digit."""
-    with replacing(path) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, list(table[0]))
-        writer.writeheader()
-        writer.writerows(record | {"note": csv_text(record["note"])} for record in table)
 
 
 def write_markdown(path: Path, table: list[dict[str, Any]]) -> None:

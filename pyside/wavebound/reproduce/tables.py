@@ -13,10 +13,12 @@ class Entry:
     """The name of the result in the HDF5 file."""
     label: str
     method: str = ""
-    paper_value: str = ""
-    paper_seconds: str = ""
+    paper_value: float | None = None
+    paper_seconds: float | None = None
     start: str = ""
     """The name of the bound whose field the method starts from, if any."""
+    remark: str = ""
+    """Why the paper has no figures."""
 
 
 @dataclass(frozen=True)
@@ -36,12 +38,12 @@ SMALL = Table(
     1001,
     None,
     (
-        Entry("genetic", "Genetic algorithm", "genetic", "2.54", "6.40"),
-        Entry("ipopt", "IPOPT", "ipopt", "0.652", "1.70"),
-        Entry("sign-flip", "Sign-flip descent", "sign-flip", "0.642", "0.592"),
+        Entry("genetic", "Genetic algorithm", "genetic", 2.54, 6.40),
+        Entry("ipopt", "IPOPT", "ipopt", 0.652, 1.70),
+        Entry("sign-flip", "Sign-flip descent", "sign-flip", 0.642, 0.592),
         BEST,
-        Entry("power", "Power bound", "", "0.639", "125"),
-        Entry("diagonal", "Diagonal bound", "", "0.634", "1.39"),
+        Entry("power", "Power bound", "", 0.639, 125),
+        Entry("diagonal", "Diagonal bound", "", 0.634, 1.39),
     ),
 )
 
@@ -50,11 +52,11 @@ LARGE = Table(
     251,
     300.0,
     (
-        Entry("genetic", "Genetic algorithm", "genetic", "none", "over 1800"),
-        Entry("ipopt", "IPOPT", "ipopt", "190.71", "1360"),
-        Entry("sign-flip", "Sign-flip descent", "sign-flip", "11.9", "364", start="diagonal"),
+        Entry("genetic", "Genetic algorithm", "genetic", remark="the paper had no result after 1800 s"),
+        Entry("ipopt", "IPOPT", "ipopt", 190.71, 1360),
+        Entry("sign-flip", "Sign-flip descent", "sign-flip", 11.9, 364, start="diagonal"),
         BEST,
-        Entry("power", "Power bound"),
-        Entry("diagonal", "Diagonal bound", "", "11.7", "48.5"),
+        Entry("power", "Power bound", remark="too large for the paper"),
+        Entry("diagonal", "Diagonal bound", "", 11.7, 48.5),
     ),
 )

@@ -17,7 +17,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from wavebound.errors import FileError
-from wavebound.storage.limits import PathLike, as_path
+from wavebound.storage.paths import PathLike, as_path
 
 logger = logging.getLogger("wavebound")
 QUIET_WAIT = 10.0

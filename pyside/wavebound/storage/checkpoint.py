@@ -10,7 +10,7 @@ from wavebound.model.results import Result
 from wavebound.options import check_number, checked_options
 from wavebound.storage.atomic import check_writable, uninterrupted
 from wavebound.storage.files import check_destination, save
-from wavebound.storage.limits import PathLike
+from wavebound.storage.paths import PathLike
 
 logger = logging.getLogger("wavebound")
 SHORTEST_INTERVAL = 10.0

@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import csv
 import itertools
 import numbers
-import re
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,29 +16,20 @@ from wavebound.model.results import Result
 from wavebound.model.separable import Misfit
 from wavebound.options import check_choice
 from wavebound.storage.atomic import replacing
-from wavebound.storage.limits import PathLike, as_path
+from wavebound.storage.paths import PathLike, as_path
+from wavebound.storage.tables import write_csv
 
 SUFFIXES = (".mat", ".npz", ".csv")
-
-
-def csv_text(text: str) -> str:
-    """A cell that a spreadsheet shows as text, and neither runs as a formula nor turns into a number."""
-    # Where the separator is a semicolon or a tab, a new cell starts after each.
-    text = re.sub(r"([;\t\r\n])(?=[ \"]*[-+=@])", r"\1'", text)
-    start = text.lstrip()[:1]
-    is_plain = text[:1] not in "\t\r\n" and start.isalpha() and text.lower() not in ("true", "false")
-    return text if is_plain or not text else f"'{text}"
 
 
 def export(result: Result, path: PathLike) -> None:
     """Write the problem's arrays and the best design and bound, in the format of the path's suffix."""
     suffix = check_choice(as_path(path).suffix.lower(), SUFFIXES, "suffix for export")
     write = {".mat": _write_mat, ".npz": _write_npz, ".csv": _write_csv}[suffix]
-    with replacing(path) as temporary:
-        write(temporary, variables(result))
+    write(path, _variables(result))
 
 
-def variables(result: Result) -> dict[str, Any]:
+def _variables(result: Result) -> dict[str, Any]:
     """What is exported, by name. Users' text is only ever a value."""
     problem, design, bound = result.problem, result.design, result.bound
     values: dict[str, Any] = {}
@@ -78,15 +66,15 @@ def _name_of(entry: object, entries: Any) -> str:
     return next((name for name, each in entries.items() if each is entry), "")
 
 
-def _write_mat(path: Path, values: dict[str, Any]) -> None:
-    with path.open("wb") as file:
+def _write_mat(path: PathLike, values: dict[str, Any]) -> None:
+    with replacing(path) as temporary, temporary.open("wb") as file:
         try:
             scipy.io.savemat(file, values, oned_as="column", do_compression=True)
         except scipy.io.matlab.MatWriteError as error:
             raise FileError(f"{error}; export to .npz, or read the .h5 file in MATLAB") from None
 
 
-def _write_npz(path: Path, values: dict[str, Any]) -> None:
+def _write_npz(path: PathLike, values: dict[str, Any]) -> None:
     arrays: dict[str, Any] = {}
     for name, value in values.items():
         if sp.issparse(value):
@@ -94,25 +82,20 @@ def _write_npz(path: Path, values: dict[str, Any]) -> None:
             arrays |= {f"{name}/{part}": array for part, array in parts.items()}
         else:
             arrays[name] = value
-    with path.open("wb") as file:
+    with replacing(path) as temporary, temporary.open("wb") as file:
         np.savez_compressed(file, **arrays)
 
 
-def _write_csv(path: Path, values: dict[str, Any]) -> None:
+def _write_csv(path: PathLike, values: dict[str, Any]) -> None:
     """One column for each value but the matrices. Shorter columns end early."""
     columns: dict[str, list[Any]] = {}
     for name, value in sorted(values.items(), key=lambda item: np.ndim(item[1]) == 0):
         if isinstance(value, str):
-            columns[name] = [csv_text(value)]
+            columns[name] = [value]
         elif isinstance(value, numbers.Real | np.bool_):
             columns[name] = [int(value) if isinstance(value, bool | np.bool_) else float(value)]
         elif np.iscomplexobj(value) and not sp.issparse(value):
             columns |= {f"{name}_re": value.real.tolist(), f"{name}_im": value.imag.tolist()}
         elif not sp.issparse(value):
             columns[name] = np.ravel(value).tolist()
-    # Excel takes a file for UTF-8 only by its byte-order mark, which other readers would put in a title.
-    is_ascii = all(value.isascii() for value in values.values() if isinstance(value, str))
-    with path.open("w", newline="", encoding="utf-8" if is_ascii else "utf-8-sig") as file:
-        writer = csv.writer(file)
-        writer.writerow(columns)
-        writer.writerows(itertools.zip_longest(*columns.values()))
+    write_csv(path, columns, itertools.zip_longest(*columns.values()))

@@ -13,8 +13,9 @@ from wavebound.model.results import Bound, Design, Result
 from wavebound.options import checked_options
 from wavebound.storage.atomic import check_writable, locked
 from wavebound.storage.groups import escape, read_attribute, write_text
-from wavebound.storage.hdf5 import has_content, inspect_file, rewriting
-from wavebound.storage.limits import Budget, PathLike
+from wavebound.storage.hdf5 import inspect_file, rewriting
+from wavebound.storage.limits import Budget
+from wavebound.storage.paths import PathLike, has_content
 from wavebound.storage.results import name_taken, read_result, write_result
 
 FORMAT, VERSION = "wavebound", 1

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import os
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,9 +14,10 @@ import numpy as np
 
 from wavebound.arrays import Array
 from wavebound.errors import FileError
-from wavebound.storage.atomic import locked, replacing, uninterrupted
+from wavebound.storage.atomic import replacing, uninterrupted
 from wavebound.storage.isolation import isolated
-from wavebound.storage.limits import Budget, PathLike, as_path
+from wavebound.storage.limits import Budget
+from wavebound.storage.paths import PathLike, as_path, has_content
 
 Returned = TypeVar("Returned")
 
@@ -113,24 +113,12 @@ class _Sink(io.FileIO):
             return 0
 
 
-def has_content(path: PathLike) -> bool:
-    """Whether `path` is a file with something to lose."""
-    return os.path.isfile(as_path(path)) and os.path.getsize(as_path(path)) > 0
-
-
-@contextmanager
-def updating(path: PathLike, *, fresh: bool = False) -> Iterator[h5py.File]:
-    """Under the lock, give a copy of the file (empty if it is new or `fresh`), and then put it in place.
-
-    If the block raises, the file stays as it was.
-    """
-    with locked(path), rewriting(path, fresh=fresh) as file:
-        yield file
-
-
 @contextmanager
 def rewriting(path: PathLike, *, fresh: bool = False) -> Iterator[h5py.File]:
-    """`updating`, for a caller that already holds the lock."""
+    """Give a copy of the file (empty if it is new or `fresh`), and then put it in place.
+
+    The caller holds the lock. If the block raises, the file stays as it was.
+    """
     path = as_path(path)
     keep = has_content(path) and not fresh
     with uninterrupted(), replacing(path, tag="new") as temporary:

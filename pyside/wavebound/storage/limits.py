@@ -4,42 +4,18 @@ from __future__ import annotations
 
 import math
 import os
-import stat
 from collections.abc import Iterable
 from pathlib import Path
 
 from wavebound.errors import FileError, InputError
 from wavebound.options import check_number
 from wavebound.storage.isolation import allow
+from wavebound.storage.paths import readable_size
 
 VARIABLE = "WAVEBOUND_MAX_BYTES"
 FLOOR, CEILING = 256 * 2**20, 16 * 2**30
 EXPANSION = 2000
 """Twice what gzip can reach, so only a file that declares data which it does not hold exceeds it."""
-
-PathLike = str | os.PathLike[str]
-
-
-def as_path(path: object) -> Path:
-    """Check a file name, and expand `~`."""
-    if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in os.fsdecode(path):
-        raise InputError(f"expected the path of a file, got {path!r:.80}")
-    return Path(os.path.expanduser(os.fsdecode(path)))
-
-
-def readable_size(path: Path) -> int:
-    """The size of a regular file that can be read."""
-    try:
-        status = path.stat()
-        if not stat.S_ISREG(status.st_mode):
-            kind = "a directory" if stat.S_ISDIR(status.st_mode) else "not a regular file"
-            raise FileError(f"cannot read {path}: it is {kind}")
-        path.open("rb").close()
-    except OSError as error:
-        raise FileError(f"cannot read {path}: {error.strerror}") from None
-    if status.st_size == 0:
-        raise FileError(f"cannot read {path}: the file is empty")
-    return status.st_size
 
 
 class Budget:

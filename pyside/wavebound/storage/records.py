@@ -63,9 +63,6 @@ def write_entry(group: h5py.Group, entry: Design | Bound, run_status: str = "") 
     writer.finish()
 
 
-write_design = write_bound = write_entry
-
-
 def _clear(group: h5py.Group, kind: type, extra: str) -> Writer:
     if len(group) or len(group.attrs):
         erase(group, [extra, *(field.name for field in dataclasses.fields(kind))])
@@ -110,7 +107,7 @@ def _has_default(field: dataclasses.Field[Any]) -> bool:
     return field.default is not dataclasses.MISSING or field.default_factory is not dataclasses.MISSING
 
 
-def read_problem(group: h5py.Group, budget: Budget | None = None) -> Problem:
+def read_problem(group: h5py.Group, budget: Budget) -> Problem:
     """Read what `write_problem` wrote."""
     reader = Reader(group, budget)
     problem: Problem = _read_fields(reader, Problem)
@@ -119,12 +116,12 @@ def read_problem(group: h5py.Group, budget: Budget | None = None) -> Problem:
     return problem
 
 
-def read_design(group: h5py.Group, budget: Budget | None = None) -> Design:
+def read_design(group: h5py.Group, budget: Budget) -> Design:
     """Read a design. Its values are the file's claims until `verify` has checked them."""
     return _read_fields(Reader(group, budget), Design)
 
 
-def read_bound(group: h5py.Group, budget: Budget | None = None) -> Bound:
+def read_bound(group: h5py.Group, budget: Budget) -> Bound:
     """Read a bound. Its value is the file's claim until `verify` has checked it."""
     return _read_fields(Reader(group, budget), Bound)
 

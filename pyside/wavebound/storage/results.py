@@ -24,9 +24,8 @@ from wavebound.storage.values import same
 logger = logging.getLogger("wavebound")
 
 
-def read_result(group: h5py.Group, budget: Budget | None = None) -> Result:
+def read_result(group: h5py.Group, budget: Budget) -> Result:
     """Read the problem and every entry under `group`, and pick the best design and bound."""
-    budget = budget or Budget()
     if not isinstance(stored := member(group, "problem"), h5py.Group):
         raise FileError("it holds no problem")
     problem = read_problem(stored, budget)
@@ -50,17 +49,17 @@ def read_result(group: h5py.Group, budget: Budget | None = None) -> Result:
     return Result(problem, design, bound, status=status, designs=designs, bounds=bounds)
 
 
-def belongs(problem: Problem, entry: Design | Bound) -> bool:
+def _belongs(problem: Problem, entry: Design | Bound) -> bool:
     """Whether nothing says that the entry was made for another problem."""
     return entry.fingerprint in ("", problem.fingerprint)
 
 
 def _design_order(problem: Problem, design: Design) -> tuple[bool, bool, tuple[bool, float]]:
-    return not belongs(problem, design), math.isnan(design.objective), design_rank(problem, design)
+    return not _belongs(problem, design), math.isnan(design.objective), design_rank(problem, design)
 
 
 def _bound_order(problem: Problem, bound: Bound) -> tuple[bool, bool, float]:
-    return not belongs(problem, bound), math.isnan(bound.value), -problem.sense * bound.value
+    return not _belongs(problem, bound), math.isnan(bound.value), -problem.sense * bound.value
 
 
 def _entry_groups(group: h5py.Group, section: str) -> Iterator[tuple[str, h5py.Group]]:

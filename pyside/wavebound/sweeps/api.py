@@ -12,8 +12,7 @@ from wavebound.library.likeness import alike
 from wavebound.options import check_integer, checked_options
 from wavebound.storage.atomic import locked, uninterrupted
 from wavebound.storage.files import OVERWRITE_HINT
-from wavebound.storage.hdf5 import has_content
-from wavebound.storage.limits import PathLike, as_path
+from wavebound.storage.paths import PathLike, as_path, has_content
 from wavebound.sweeps.family import Family, digest
 from wavebound.sweeps.file import SweepFile
 from wavebound.sweeps.grid import label, points

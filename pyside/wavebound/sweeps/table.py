@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import math
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
@@ -11,10 +9,9 @@ from wavebound.arrays import as_real
 from wavebound.errors import BackendError, InputError, VerificationError
 from wavebound.model.results import Result
 from wavebound.options import check_choice, checked_options
-from wavebound.plotting import SUFFIXES
-from wavebound.storage.atomic import replacing
-from wavebound.storage.export import csv_text
-from wavebound.storage.limits import PathLike, as_path
+from wavebound.plotting.saving import save_figure
+from wavebound.storage.paths import PathLike, as_path
+from wavebound.storage.tables import write_csv
 from wavebound.sweeps.file import SweepFile
 from wavebound.sweeps.goals import Reach, curves, main_parameter
 from wavebound.sweeps.grid import Axes, Parameters, label, plain, points
@@ -76,11 +73,7 @@ class Sweep:
         """Write the rows, with every digit. A figure that does not exist is an empty cell."""
         self._check_output(path)
         rows = self.rows
-        lines = [list(rows[0]), *([_cell(value) for value in row.values()] for row in rows)]
-        # Excel takes a file for UTF-8 only by its byte-order mark.
-        encoding = "utf-8" if str(lines).isascii() else "utf-8-sig"
-        with replacing(path) as temporary, temporary.open("w", newline="", encoding=encoding) as file:
-            csv.writer(file).writerows(lines)
+        write_csv(path, rows[0], (row.values() for row in rows))
 
     @checked_options
     def plot(
@@ -93,10 +86,8 @@ class Sweep:
         goal = None if goal is None else as_real(goal, "goal")
         figure = draw(self.family, parameter, curves(plan, self._file.outcomes, parameter), goal)
         if path is not None:
-            suffix = check_choice(as_path(path).suffix.lower(), SUFFIXES, "suffix for a plot")
             self._check_output(path)
-            with replacing(path) as temporary, temporary.open("wb") as file:
-                figure.savefig(file, format=suffix[1:], dpi=150)
+            save_figure(figure, path)
         return figure
 
     @checked_options
@@ -150,14 +141,6 @@ class Sweep:
         axes = " x ".join(f"{len(values)} {name}" for name, values in self.grid.items())
         counts = ", ".join(f"{count} {kind}" for kind, count in self.counts.items() if count)
         return f"Sweep({self.family!r}, {axes}: {counts})"
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, float) and math.isnan(value):
-        return ""
-    if isinstance(value, complex):
-        return f"({value.real}{value.imag:+}j)"
-    return csv_text(str(value)) if isinstance(value, str | tuple) else value
 
 
 def load_sweep(path: PathLike) -> Sweep:

@@ -14,7 +14,8 @@ import scipy.sparse as sp
 from wavebound.errors import FileError
 from wavebound.options import check_choice, checked_options
 from wavebound.storage.isolation import isolated
-from wavebound.storage.limits import Budget, PathLike, as_path
+from wavebound.storage.limits import Budget
+from wavebound.storage.paths import PathLike, as_path
 from wavebound.storage.readers.catalogue import Request
 
 TEXT_EXPANSION = 32
