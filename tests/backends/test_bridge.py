@@ -93,5 +93,5 @@ def test_an_adopted_julia_is_found_again(julia, tmp_path, monkeypatch):
     assert "PythonCall" in refused.stderr
     assert not installation.choice_file().exists()
 
-    assert "COSMO" in json.loads(CliRunner().invoke(main, [*adopt, julia.project]).stdout)
+    assert "COSMO" in json.loads(CliRunner().invoke(main, [*adopt, julia.project]).stdout)["versions"]
     assert installation.find().origin == str(installation.choice_file())

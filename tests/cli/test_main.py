@@ -8,7 +8,7 @@ import pytest
 import wavebound as wb
 from storage.samples import small_result
 from wavebound.cli import COMMANDS
-from wavebound.cli.common import parse_settings, parse_value
+from wavebound.cli.arguments import parse_settings, parse_value
 
 
 def test_help_lists_every_command_and_loads_nothing_heavy():
@@ -41,8 +41,34 @@ def test_bad_input_is_one_line_and_status_2(run, line, message):
     assert message in run(line, status=2)
 
 
-def test_an_error_is_json_too(run):
-    assert run("show missing.h5 --json", status=2)["exit_status"] == 2
+def test_the_keys_of_json_reports(run):
+    """Scripts rely on these. Keys may be added, but none may go."""
+    problem = {"name", "fingerprint", "size", "complex", "variables", "parameters", "objective", "maximize"}
+    problem |= {"constraints", "scenarios", "grid"}
+    result, entries = {"problem", "design", "bound", "gap", "status"}, {"designs", "bounds"}
+    sweep, error = {"family", "grid", "options", "counts", "rows"}, {"error", "exit_status"}
+    sweeping = "sweep paper-1d --workers 0 --no-progress -o s.h5 --size"
+    for line, status, keys in [
+        ("solve paper-1d --size 7 -o a.h5", 0, result | {"output", "name"}),
+        ("show a.h5", 0, result | entries),
+        ("verify a.h5", 0, result | entries | {"verified"}),
+        (f"verify a.h5 --fingerprint {'0' * 12}", 1, error | {"verified", "problem"}),
+        ("show missing.h5", 2, error),
+        ("export a.h5 -o a.mat", 0, {"output"}),
+        (
+            "import --operator a.mat:operator --source a.mat:source --linear a.mat:target -o b.h5",
+            0,
+            {"problem", "output"},
+        ),
+        (f"{sweeping} 5 --goal 1", 0, sweep | {"output", "reach"}),
+        (f"{sweeping} 1,5", 1, sweep | error | {"output"}),
+        ("show s.h5", 0, sweep),
+        ("verify s.h5", 0, {"verified", "family", "counts"}),
+        ("reproduce --size 7 --time-limit 0", 0, {"problem", "rows", "files"}),
+    ]:
+        report = run(f"{line} --json", status)
+        assert (set(report), report.get("exit_status", 0)) == (keys, status), line
+        assert set(report.get("problem", problem)) == problem
 
 
 def test_values_of_settings():
@@ -58,10 +84,10 @@ def test_values_of_settings():
         "silicon",
         "j",
     ]
-    assert parse_settings(["max-steps=3"], "7") == {"max_steps": 3, "size": 7}
-    for settings, message in [(["size"], "NAME=VALUE"), (["size=3"], "set twice")]:
+    assert parse_settings(["max-steps=3", "size=7"]) == {"max_steps": 3, "size": 7}
+    for settings, message in [(["size"], "NAME=VALUE"), (["size=3", "size=7"], "set twice")]:
         with pytest.raises(wb.WaveBoundError, match=message):
-            parse_settings(settings, "7")
+            parse_settings(settings)
 
 
 def test_show_lists_every_entry_and_tames_their_names(run):

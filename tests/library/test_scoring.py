@@ -57,6 +57,9 @@ def test_a_files_claims_are_ignored(run, best):
     assert report["design"]["value"] == pytest.approx(best.design.objective)
     assert report["bound"]["value"] == pytest.approx(best.bound.value)
     assert "another problem" in run("benchmarks paper-1d mine.h5", 2)
+    useless = wb.Bound(-np.inf, np.empty(0), np.empty(0), "infinite", "native")
+    wb.save("mine.h5", wb.Result(best.problem, None, useless), overwrite=True)
+    assert "nothing to score" in run("benchmarks hardest-1d mine.h5", 2)
 
 
 @pytest.mark.parametrize("name", ["hardest-1d", "ldos-cavity"])
@@ -95,6 +98,8 @@ def test_a_machine_that_rounds_differently(run, best, monkeypatch):
     monkeypatch.setattr(scoring, "benchmark", lambda *_, **__: wb.benchmark("paper-1d", size=41))
     assert "--record" in run(line, 1)
     assert run(f"{line} --record '{FILE}' --json")["exact_problem"]
+    wb.save("mine.h5", wb.Result(rounded(best.problem), replace(best.design, fingerprint="")))
+    assert run(f"benchmarks hardest-1d mine.h5 --record '{FILE}' --json")["design"]["verdict"] == "equal"
     assert "does not hold" in run(f"{line} --record '{DATA / 'paper-1d.h5'}'", 2)
 
 

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 import click
 
-from wavebound.cli.common import CheckFailed, print_json, printable
+from wavebound.cli.output import BAD_INPUT, CHECK_FAILED, INTERRUPTED, Failure, print_json, printable
 from wavebound.errors import VerificationError, WaveBoundError
 from wavebound.options import check_choice
 from wavebound.version import __version__
@@ -29,7 +29,6 @@ COMMANDS = {
     "setup-julia": ("setup_julia", "Install or adopt Julia for the julia back end."),
 }
 """For each name, the module whose `command` it is, and its line in the help."""
-CHECK_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 class Commands(click.Group):
@@ -53,12 +52,13 @@ class Commands(click.Group):
                 stream.reconfigure(errors="backslashreplace")
         options["standalone_mode"] = False
         try:
-            status: object = super().main(arguments, *rest, **options)
-        except CheckFailed as error:
-            _fail(str(error), CHECK_FAILED, as_json=False)
+            returned: object = super().main(arguments, *rest, **options)
+        except Failure as error:
+            _fail(error, as_json="--json" in arguments)
         except (WaveBoundError, click.ClickException, click.Abort, OSError, MemoryError) as error:
-            _fail(*_describe(error), as_json="--json" in arguments)
-        sys.exit(status if isinstance(status, int) else 0)
+            message, status = _describe(error)
+            _fail(Failure(message, {}, status), as_json="--json" in arguments)
+        sys.exit(returned if isinstance(returned, int) else 0)
 
 
 def _describe(error: BaseException) -> tuple[str, int]:
@@ -73,11 +73,12 @@ def _describe(error: BaseException) -> tuple[str, int]:
     return str(error), CHECK_FAILED if isinstance(error, VerificationError) else BAD_INPUT
 
 
-def _fail(message: str, status: int, *, as_json: bool) -> NoReturn:
+def _fail(failure: Failure, *, as_json: bool) -> NoReturn:
+    message = str(failure)
     if as_json:
-        print_json({"error": message, "exit_status": status})
+        print_json({**failure.report, "error": message, "exit_status": failure.status})
     click.echo(f"wavebound: {printable(' '.join(line.strip() for line in message.splitlines()))}", err=True)
-    sys.exit(status)
+    sys.exit(failure.status)
 
 
 @click.group("wavebound", cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from wavebound.cli.common import json_option, print_json, print_table
+from wavebound.cli.output import json_option, print_json, print_table
 from wavebound.errors import InputError
 from wavebound.library.records import Record, record, records
 
@@ -97,8 +97,8 @@ def _score(
     entry: Record, file: str | None, design: str | None, multipliers: str | None, original: str | None
 ) -> tuple[dict[str, Score], bool]:
     """The scores, and whether the problem was the record's to the last bit."""
-    from wavebound.cli.import_ import split_source
-    from wavebound.library.scoring import record_problem, score_design, score_multipliers
+    from wavebound.cli.arguments import split_source
+    from wavebound.library.scoring import check_alike, record_problem, score_design, score_multipliers
     from wavebound.storage.files import load_result
     from wavebound.storage.readers import read_array
 
@@ -108,16 +108,18 @@ def _score(
     problem = formulation = None
     if file is not None:
         result = load_result(file)
-        if result.design is None and result.bound is None:
-            raise InputError(f"{file} holds only a problem: there is nothing to score")
-        problem, theta = record_problem(entry, result.problem), result.design and result.design.theta
+        check_alike(entry, result.problem)
+        problem, theta = result.problem, result.design and result.design.theta
         if result.bound is not None and result.bound.multipliers.size:
             values, formulation = result.bound.multipliers, result.bound.formulation
+        if theta is None and values is None:
+            raise InputError(f"{file} holds no design and no multipliers: there is nothing to score")
     if original is not None:
         problem = load_result(original).problem
         if problem.fingerprint != entry.fingerprint:
             raise InputError(f"{original} does not hold the problem of the record {entry.name}")
-    problem = problem or record_problem(entry)
+    if problem is None or problem.fingerprint != entry.fingerprint:
+        problem = record_problem(entry)  # one that is merely alike could have been tuned by its maker
     scores = {}
     if theta is not None:
         scores["design"] = score_design(entry, problem, theta)

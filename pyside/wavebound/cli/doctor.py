@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 
-from wavebound.cli.common import CheckFailed, json_option, print_json, print_table
+from wavebound.cli.output import Failure, json_option, print_json, print_table
 from wavebound.errors import BackendError
 from wavebound.options import check_choice
 from wavebound.version import __version__
@@ -101,14 +101,15 @@ def command(require: tuple[str, ...], as_json: bool) -> None:
     required = ["native", *(check_choice(name, BACKENDS, "back end") for name in require)]
     backends = {name: _examine(check) for name, check in BACKENDS.items()}
     extras = {name: _examine(partial(_extra, name)) for name in EXTRAS}
-    if as_json:
-        versions = {"wavebound": __version__, "python": platform.python_version()}
-        print_json({**versions, "backends": backends, "extras": extras})
-    else:
+    versions = {"wavebound": __version__, "python": platform.python_version()}
+    report = {"versions": versions, "backends": backends, "extras": extras}
+    if not as_json:
         click.echo(f"wavebound {__version__} on Python {platform.python_version()}")
         for title, found in (("back end", backends), ("extra", extras)):
             click.echo()
             rows = [(name, "yes" if each["works"] else "no", each["detail"]) for name, each in found.items()]
             print_table(rows, (title, "works", "detail"))
     if broken := [name for name in dict.fromkeys(required) if not backends[name]["works"]]:
-        raise CheckFailed(f"not working: {', '.join(broken)}")
+        raise Failure(f"not working: {', '.join(broken)}", report)
+    if as_json:
+        print_json(report)

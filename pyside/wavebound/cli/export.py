@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import click
 
-from wavebound.cli.common import check_output, json_option, print_json, printable
+from wavebound.cli.arguments import check_output
+from wavebound.cli.output import json_option, print_written
 from wavebound.cli.report import open_result
 from wavebound.errors import InputError
 from wavebound.options import check_choice
+from wavebound.plotting import is_device
 from wavebound.storage.export import SUFFIXES, export
 from wavebound.storage.files import holds_sweep
 from wavebound.storage.paths import as_path
@@ -28,22 +30,24 @@ def command(file: str, output: str, name: str | None, as_json: bool) -> None:
     suffix = check_choice(as_path(output).suffix.lower(), SUFFIXES + DEVICE_SUFFIXES, "output suffix")
     check_output(output, file)
     if name is None and holds_sweep(file):
-        from wavebound.cli.sweep_report import export_sweep
+        from wavebound.sweeps import load_sweep
 
-        return export_sweep(file, output, as_json, is_plot=False)
-    result = open_result(file, name)
-    if suffix in SUFFIXES:
-        export(result, output)
-    elif "device" in result.problem.metadata:
-        from wavebound.devices.export import export_design
-
-        export_design(result, output)
+        check_choice(suffix, [".csv"], "suffix for a sweep (--name picks one point)")
+        load_sweep(file).to_csv(output)
+    elif suffix in SUFFIXES:
+        export(open_result(file, name), output)
     else:
+        _export_device(file, name, output)
+    print_written(output, as_json)
+
+
+def _export_device(file: str, name: str | None, output: str) -> None:
+    from wavebound.devices.export import export_design
+
+    result = open_result(file, name)
+    if not is_device(result.problem):
         raise InputError(
-            f"only a device's design can be exported as {suffix}, and {file} holds no device; "
+            f"only a device's design can be exported as {as_path(output).suffix}, and {file} holds no device; "
             f"use {', '.join(SUFFIXES)} or `wavebound plot`"
         )
-    if as_json:
-        print_json({"output": output, "fingerprint": result.problem.fingerprint})
-    else:
-        click.echo(f"wrote {printable(output)}")
+    export_design(result, output)

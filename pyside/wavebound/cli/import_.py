@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from typing import Any
 
@@ -10,7 +9,8 @@ import click
 import numpy as np
 import scipy.sparse as sp
 
-from wavebound.cli.common import check_output, json_option, print_json, print_table
+from wavebound.cli.arguments import check_output, split_source
+from wavebound.cli.output import json_option, print_json, print_table
 from wavebound.cli.report import problem_report, problem_rows
 from wavebound.errors import InputError
 from wavebound.model.objective import Objective
@@ -87,17 +87,6 @@ def _objective(arrays: dict[str, Any]) -> Objective:
     if "target" in arrays:
         return LeastSquares(arrays["target"], arrays.get("weights"))
     return Quadratic(arrays.get("quadratic"), arrays.get("linear"))
-
-
-def split_source(text: str) -> tuple[str, str | None]:
-    """`FILE:NAME`, where both parts may hold colons, as a Windows drive does."""
-    colons = [
-        match.start() for match in re.finditer(":", text) if match.start() > len(os.path.splitdrive(text)[0])
-    ]
-    for end in [len(text), *reversed(colons)]:
-        if os.path.exists(os.path.expanduser(text[:end])):
-            return text[:end], text[end + 1 :] or None
-    return text[: colons[-1]] if colons else text, None
 
 
 def _read(key: str, text: str, decimal: str | None, order: str | None) -> Any:

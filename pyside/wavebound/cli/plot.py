@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import click
 
-from wavebound.cli.common import check_output, json_option, print_json, printable
+from wavebound.cli.arguments import check_output
+from wavebound.cli.output import json_option, print_written
 from wavebound.cli.report import open_result
 from wavebound.plotting import plot
 from wavebound.storage.files import holds_sweep
@@ -19,14 +20,12 @@ from wavebound.storage.paths import as_path
 def command(file: str, output: str | None, name: str | None, as_json: bool) -> None:
     """Draw the target, field, design and convergence in FILE, or the curves of a sweep."""
     output = str(as_path(file).with_suffix(".png")) if output is None else output
-    if name is None and holds_sweep(file):
-        from wavebound.cli.sweep_report import export_sweep
-
-        return export_sweep(file, output, as_json, is_plot=True)
-    result = open_result(file, name)
+    is_sweep = name is None and holds_sweep(file)
     check_output(output, file)
-    plot(result, output)
-    if as_json:
-        print_json({"output": output, "fingerprint": result.problem.fingerprint})
+    if is_sweep:
+        from wavebound.sweeps import load_sweep
+
+        load_sweep(file).plot(output)
     else:
-        click.echo(f"wrote {printable(output)}")
+        plot(open_result(file, name), output)
+    print_written(output, as_json)

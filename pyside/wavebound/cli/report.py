@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from wavebound.cli.common import print_table
+from wavebound.cli.output import print_table
 from wavebound.errors import InputError
 from wavebound.model.problem import Problem
 from wavebound.model.results import Bound, Design, Result
@@ -25,8 +25,8 @@ def problem_report(problem: Problem) -> dict[str, Any]:
         "fingerprint": problem.fingerprint,
         "size": problem.size,
         "complex": problem.is_complex,
-        "parameters": problem.space.size,
-        "limits": type(problem.parameters).__name__,
+        "variables": problem.space.size,
+        "parameters": type(problem.parameters).__name__,
         "objective": type(problem.objective).__name__,
         "maximize": problem.maximize,
         "constraints": len(problem.constraints),

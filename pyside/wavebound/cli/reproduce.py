@@ -7,7 +7,8 @@ from pathlib import Path
 import click
 
 from wavebound.bounds.settings import Settings
-from wavebound.cli.common import json_option, print_json, print_table, printable
+from wavebound.cli.output import json_option, print_json, print_table, printable
+from wavebound.cli.report import problem_report
 from wavebound.errors import FileError
 from wavebound.library import benchmark
 from wavebound.options import check_number
@@ -77,7 +78,7 @@ def command(
     save_figure(figures.field_figure(problem, rows), paths["png"])
     files = {kind: str(path) for kind, path in paths.items() if path.exists()}
     if as_json:
-        print_json({"problem": table.problem, "size": size, "rows": records, "files": files})
+        print_json({"problem": problem_report(problem), "rows": records, "files": files})
         return
     print_table(map(report.cells, records), report.HEADER)
     for line in ["", *report.notes(records), f"Saved {', '.join(files.values())}"]:

@@ -7,7 +7,7 @@ import shutil
 
 import click
 
-from wavebound.cli.common import json_option, print_json, print_table
+from wavebound.cli.output import json_option, print_json, print_table
 from wavebound.errors import InputError
 
 
@@ -39,9 +39,9 @@ def command(executable: str | None, project: str | None, as_json: bool) -> None:
         installation.choice_file().unlink(missing_ok=True)
     if is_named and (project or executable):
         click.echo(f"{installation.EXECUTABLE} and {installation.PROJECT} come first while set.", err=True)
-    report = {"executable": julia.executable, "project": julia.project, **versions}
+    places = {"executable": julia.executable, "project": julia.project, "package": versions.pop("package")}
     if as_json:
-        print_json(report)
+        print_json({**places, "versions": versions})
     else:
-        print_table(report.items())
+        print_table((places | versions).items())
         click.echo("The julia back end is ready.")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from wavebound.cli.common import json_option, print_json, print_table
+from wavebound.cli.output import json_option, print_json, print_table
 from wavebound.cli.report import (
     entry_report,
     open_result,

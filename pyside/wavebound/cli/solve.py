@@ -2,44 +2,44 @@
 
 from __future__ import annotations
 
-import math
 import os
-import signal
 import tempfile
-import threading
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any
 
 import click
 
-from wavebound.cli.common import (
+from wavebound.cli.arguments import parse_settings
+from wavebound.cli.output import (
     json_option,
-    open_problem,
-    parameter_options,
-    parse_settings,
     print_json,
     print_table,
     printable,
 )
 from wavebound.cli.report import problem_rows, result_report, result_rows, select
+from wavebound.cli.signals import stop_on_signals
 from wavebound.cli.solve_options import solve_options
 from wavebound.errors import FileError, InputError
+from wavebound.library import BUILDERS, benchmark
+from wavebound.model.problem import Problem
 from wavebound.model.results import Result
+from wavebound.options import check_choice
 from wavebound.solving import solve
-from wavebound.storage.atomic import check_writable
 from wavebound.storage.checkpoint import Checkpoint
-from wavebound.storage.files import check_destination, save
-
-REPEAT_SECONDS = 3.0
-"""A signal this soon after the last is ignored, so that pressing Ctrl-C twice loses nothing."""
+from wavebound.storage.files import check_destination, load_result, save
 
 
 @click.command("solve")
 @click.argument("source", metavar="PROBLEM")
 @click.option("-o", "--output", metavar="FILE", help="Save here. A file with the same problem is added to.")
-@parameter_options
+@click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="A parameter of a benchmark; may be repeated.",
+)
+@click.option("--size", metavar="N", help="Short for --set size=N.")
 @click.option("--time-limit", type=float, metavar="SECONDS", help="Stop with the best result so far.")
 @solve_options
 @click.option("--name", help="The name of the design and bound in the file.  [default: run-1, run-2, ...]")
@@ -72,8 +72,6 @@ def command(
 
     Ctrl-C and SIGTERM stop the run and save the best result so far.
     """
-    options["gap"] = parse_gap(options["gap"])
-    options["method_options"] = parse_settings(options["method_options"]) or None
     if resume and overwrite:
         raise InputError("--resume goes on from the file that --overwrite would discard; give one of them")
     if resume and output is None and os.path.isfile(source):
@@ -81,9 +79,7 @@ def command(
     if output is None and (resume or name is not None or every is not None):
         raise InputError("--resume, --name and --checkpoint-every need an output file: add -o FILE")
     checkpoint = None
-    if output is not None:
-        check_writable(output)
-    problem = open_problem(source, settings, size)
+    problem = _open_problem(source, parse_settings([*settings, *([] if size is None else [f"size={size}"])]))
     if output is not None:
         saving: dict[str, Any] = {"name": name, "replace": replace or resume, "overwrite": overwrite}
         stored = check_destination(output, problem, **saving)
@@ -98,11 +94,18 @@ def command(
     _report(result, checkpoint, as_json)
 
 
-def parse_gap(text: str | None) -> float | None:
-    try:
-        return None if text is None else float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-    except ValueError:
-        raise InputError(f"--gap must be a number such as 0.01 or 1%, got {text!r}") from None
+def _open_problem(source: str, parameters: dict[str, Any]) -> Problem:
+    """The problem in the file `source`, or the benchmark of that name with its parameters."""
+    if source in BUILDERS and not os.path.isfile(source):
+        return benchmark(source, **parameters)
+    if not os.path.exists(source) and "." not in source and os.path.basename(source) == source:
+        try:
+            check_choice(source, BUILDERS, "benchmark")
+        except InputError as error:
+            raise FileError(f"there is no file {source!r}, and it is an {error}") from None
+    if parameters:
+        raise InputError(f"--set and --size apply to benchmarks, and {source} is not the name of one")
+    return load_result(source).problem
 
 
 def _starting_point(stored: Result | None, name: str | None, output: str) -> Result | None:
@@ -113,34 +116,6 @@ def _starting_point(stored: Result | None, name: str | None, output: str) -> Res
     if name in stored.designs or name in stored.bounds:
         stored = select(stored, name)
     return Result(stored.problem, stored.design, stored.bound)
-
-
-@contextmanager
-def stop_on_signals() -> Iterator[threading.Event]:
-    """Make SIGTERM and a hang-up act as Ctrl-C. Once the event is set, no signal cuts the save short."""
-    finish, previous, last = threading.Event(), {}, -math.inf
-
-    terminals = [descriptor for descriptor in (1, 2) if os.isatty(descriptor)]
-
-    def stop(*_: object) -> None:
-        nonlocal last
-        for descriptor in terminals:
-            if not os.isatty(descriptor):  # it has hung up, and writing to it would fail
-                os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
-        if not finish.is_set() and time.monotonic() > last + REPEAT_SECONDS:
-            last = time.monotonic()
-            raise KeyboardInterrupt
-
-    if threading.current_thread() is threading.main_thread():
-        for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-            number = getattr(signal, name, None)
-            if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):  # nohup
-                previous[number] = signal.signal(number, stop)
-    try:
-        yield finish
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
 
 
 def _save(checkpoint: Checkpoint, result: Result) -> None:

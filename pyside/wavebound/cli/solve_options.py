@@ -7,11 +7,29 @@ from typing import Any
 
 import click
 
+from wavebound.cli.arguments import parse_settings
+from wavebound.errors import InputError
+
+
+def _gap(_context: click.Context, _option: click.Parameter, text: str | None) -> float | None:
+    try:
+        return None if text is None else float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        raise InputError(f"--gap must be a number such as 0.01 or 1%, got {text!r}") from None
+
+
 OPTIONS = (
-    click.option("--gap", metavar="FRACTION", help="Stop at this relative gap, such as 0.01 or 1%."),
+    click.option(
+        "--gap", metavar="FRACTION", callback=_gap, help="Stop at this relative gap, such as 0.01 or 1%."
+    ),
     click.option("--method", default="auto", show_default=True, help="The heuristic that finds the design."),
     click.option(
-        "--option", "method_options", multiple=True, metavar="NAME=VALUE", help="An option of the method."
+        "--option",
+        "method_options",
+        multiple=True,
+        metavar="NAME=VALUE",
+        callback=lambda _context, _option, settings: parse_settings(settings) or None,
+        help="An option of the method.",
     ),
     click.option("--bound", default="auto", show_default=True, help="auto, power or diagonal."),
     click.option("--backend", default="native", show_default=True, help="native, julia or cvxpy."),

@@ -2,27 +2,23 @@
 
 from __future__ import annotations
 
-import importlib
-import os
 import re
 import sys
 from collections.abc import Iterable
 from contextlib import redirect_stdout
 from decimal import Decimal, InvalidOperation
-from importlib.util import module_from_spec, spec_from_file_location
-from pathlib import Path
 from typing import Any
 
 import click
 
 from wavebound.arrays import as_real
-from wavebound.cli import INTERRUPTED
-from wavebound.cli.common import CheckFailed, check_output, json_option, parse_settings, parse_value
-from wavebound.cli.solve import parse_gap, stop_on_signals
+from wavebound.cli.arguments import check_output, parse_settings, parse_value
+from wavebound.cli.output import INTERRUPTED, Failure, json_option, print_json
+from wavebound.cli.signals import stop_on_signals
 from wavebound.cli.solve_options import solve_options
-from wavebound.cli.sweep_report import print_sweep
-from wavebound.errors import FileError, InputError
-from wavebound.options import check_choice
+from wavebound.cli.sweep_family import load_family
+from wavebound.cli.sweep_report import print_sweep, sweep_report
+from wavebound.errors import InputError
 from wavebound.plotting.saving import picture_format
 from wavebound.storage.paths import as_path
 from wavebound.sweeps import sweep
@@ -78,28 +74,30 @@ def command(
     Each point is saved as it finishes, and the same command again does only what is missing. Options of
     solve, such as seed and method, can be varied too. The exit status is 1 if a point failed.
     """
-    options["gap"] = parse_gap(options["gap"])
-    options["method_options"] = parse_settings(options["method_options"]) or None
     grid = _parse_grid([*([] if size is None else [f"size={size}"]), *vary], settings)
     if goal is not None or along is not None:
         main_parameter(read_grid(grid), along, numeric=goal is not None)
         as_real(goal or 0, "--goal")
     _check_outputs(output, table, picture)
     with stop_on_signals() as finish, redirect_stdout(sys.stderr):
-        done = sweep(_load_family(family), grid, output, **options)
+        done = sweep(load_family(family), grid, output, **options)
         finish.set()
     if table is not None:
         done.to_csv(table)
     if picture is not None:
         done.plot(picture, along=along, goal=goal)
-    print_sweep(done, as_json, [] if goal is None else done.reach(goal, along=along))
+    reaches = [] if goal is None else done.reach(goal, along=along)
+    report = sweep_report(done, reaches) | {"output": output}
+    if not as_json:
+        print_sweep(done, reaches)
     if missing := done.counts["missing"]:
-        click.echo(
-            f"wavebound: interrupted; the same command solves the {missing} missing point(s)", err=True
+        raise Failure(
+            f"interrupted; the same command solves the {missing} missing point(s)", report, INTERRUPTED
         )
-        sys.exit(INTERRUPTED)
     if failed := done.counts["failed"]:
-        raise CheckFailed(f"{failed} point(s) failed")
+        raise Failure(f"{failed} point(s) failed", report)
+    if as_json:
+        print_json(report)
 
 
 def _check_outputs(output: str, table: str | None, picture: str | None) -> None:
@@ -134,37 +132,3 @@ def _parse_item(text: str) -> list[Any]:
         raise InputError(f"the range {text} must go from FIRST to LAST in fewer than {LONGEST_RANGE} steps")
     kind = int if all(isinstance(parse_value(part), int) for part in parts) else float
     return [kind(first + index * step) for index in range(int((last - first) / step) + 1)]
-
-
-def _load_family(text: str) -> Any:
-    place, colon, name = text.rpartition(":")
-    if text.endswith(".py"):
-        raise InputError(f"name the function too, as in {text}:FUNCTION")
-    if not colon:
-        return text
-    if place.endswith(".py") and not os.path.isfile(place):
-        raise FileError(f"there is no file {place!r}")
-    try:
-        module = _run_file(Path(place).absolute()) if place.endswith(".py") else _import(place)
-    except Exception as error:
-        raise InputError(f"cannot load {place}: {type(error).__name__}: {error}") from None
-    if not hasattr(module, name):
-        check_choice(
-            name, [key for key, item in vars(module).items() if callable(item)], f"function of {place}"
-        )
-    return getattr(module, name)
-
-
-def _import(name: str) -> Any:
-    sys.path.append(os.getcwd())
-    return importlib.import_module(name)
-
-
-def _run_file(path: Path) -> Any:
-    """Load a script, which may import its neighbours, under a name that no installed module has."""
-    sys.path.append(str(path.parent))
-    specification = spec_from_file_location("_sweep_family", path)
-    assert specification and specification.loader  # noqa: PT018
-    module = sys.modules[specification.name] = module_from_spec(specification)
-    specification.loader.exec_module(module)
-    return module

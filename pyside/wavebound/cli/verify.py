@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from wavebound.cli.common import CheckFailed, json_option, print_json, print_table
+from wavebound.cli.output import Failure, json_option, print_json, print_table
 from wavebound.cli.report import open_result, problem_report, problem_rows, result_report, result_rows
 from wavebound.errors import FileError, InputError, VerificationError
 from wavebound.model.results import Result
@@ -42,10 +42,8 @@ def command(file: str, name: str | None, fingerprint: str | None, as_json: bool)
             print_table(problem_rows(stored.problem))
         checked = _check(stored, fingerprint)
     except (VerificationError, ChecksumError) as error:
-        if as_json:
-            problem = stored and problem_report(stored.problem)
-            print_json({"verified": False, "error": str(error), "exit_status": 1, "problem": problem})
-        raise CheckFailed(f"NOT verified: {error}") from None
+        report = {"verified": False, "problem": stored and problem_report(stored.problem)}
+        raise Failure(f"NOT verified: {error}", report) from None
     if as_json:
         print_json({"verified": True} | result_report(checked))
         return

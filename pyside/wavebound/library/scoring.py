@@ -41,18 +41,17 @@ class Score:
         return "equal" if abs(self.improvement) <= TIE else "better" if self.improvement > 0 else "worse"
 
 
-def record_problem(record: Record, given: Problem | None = None) -> Problem:
-    """The record's problem: `given` if it is exactly that, and otherwise built again.
-
-    A problem that is merely alike is never used in its place, because its maker could have tuned it.
-    """
-    if given is not None and given.fingerprint == record.fingerprint:
-        return given
-    if given is not None and not alike(record.signature, signature(given)):
+def check_alike(record: Record, given: Problem) -> None:
+    """Raise unless `given` is the record's problem, but for rounding."""
+    if not alike(record.signature, signature(given)):
         raise InputError(
             f"that file holds another problem than the record {record.name} (fingerprint "
             f"{given.fingerprint[:12]}, not {record.fingerprint[:12]})"
         )
+
+
+def record_problem(record: Record) -> Problem:
+    """Build the record's problem again."""
     problem = benchmark(record.benchmark, **record.parameters)
     if not alike(record.signature, signature(problem)):
         raise VerificationError(

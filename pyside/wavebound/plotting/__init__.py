@@ -36,8 +36,7 @@ def plot(result: Result | Problem, path: PathLike | None = None) -> Figure:
     if not isinstance(result, Result):
         raise InputError(f"plot takes a Result or a Problem, got {type(result).__name__}")
     _check_design(result)
-    # A user's own metadata may have the key "device" too.
-    if {"device", "pml_cells"} <= result.problem.metadata.keys() and result.design is not None:
+    if is_device(result.problem) and result.design is not None:
         from wavebound.devices.plots import plot_device
 
         figure = plot_device(result)
@@ -46,6 +45,11 @@ def plot(result: Result | Problem, path: PathLike | None = None) -> Figure:
     if path is not None:
         save_figure(figure, path)
     return figure
+
+
+def is_device(problem: Problem) -> bool:
+    """Whether `Device.problem` made it. A user's own metadata may have the key "device" too."""
+    return {"device", "pml_cells"} <= problem.metadata.keys()
 
 
 def _check_design(result: Result) -> None:
