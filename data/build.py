@@ -12,9 +12,10 @@ import sys
 from pathlib import Path
 
 import wavebound as wb
-from wavebound.library.likeness import alike, signature
 from wavebound.library.records import INDEX, Record
+from wavebound.model.likeness import alike, signature
 from wavebound.model.results import design_rank
+from wavebound.storage.files import load_result
 
 DATA = Path(__file__).parent
 RECORDS = {
@@ -32,7 +33,7 @@ RECORDS = {
     "optimal-1d": ("paper-1d", {"size": 19, "boolean": True}, "a design that its bound proves optimal"),
     "hardest-1d": (
         "packet-1d",
-        {"size": 41, "frequency": 2, "width": 1, "centre": -0.6, "amplitude": 3},
+        {"size": 41, "frequency": 2, "width": 1, "center": -0.6, "amplitude": 3},
         "the 1D target with the widest gap that a search found",
     ),
 }
@@ -68,7 +69,7 @@ def describe(name):
 def adopt(name, source, command):
     """Verify a run, and keep whatever it does better than the record."""
     benchmark, parameters, _ = RECORDS[name]
-    path, run = DATA / f"{name}.h5", wb.load(source)
+    path, run = DATA / f"{name}.h5", load_result(source)
     if not alike(signature(wb.benchmark(benchmark, **parameters)), signature(run.problem)):
         sys.exit(f"{source} does not hold the problem of {name}")
     old = wb.load(path) if path.exists() else wb.Result(run.problem)
@@ -78,6 +79,8 @@ def adopt(name, source, command):
     if run.bound:  # its directions are large, and no part of the proof
         details = {**run.bound.details, "command": command}
         bounds.append(dataclasses.replace(run.bound, details=details, directions=None))
+    if not (any(designs) and any(bounds)):
+        sys.exit(f"a new record needs a design and a bound, and {source} lacks one")
     design = min(filter(None, designs), key=lambda each: design_rank(problem, each))
     bound = max(filter(None, bounds), key=lambda each: problem.sense * each.value)
     if design is old.design and bound is old.bound:

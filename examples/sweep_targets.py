@@ -12,7 +12,7 @@ SIZE = 41
 TARGETS = {
     "frequency": [0.0, 0.5, 1.0, 1.5, 2.0, 3.0],
     "width": [0.1, 0.3, 1.0],
-    "centre": [-0.6, 0.0],
+    "center": [-0.6, 0.0],
     "amplitude": [0.3, 1.0, 3.0],
 }
 FINALISTS = 7

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import wavebound as wb
-from wavebound.library.likeness import alike, signature
 from wavebound.library.records import INDEX, records
+from wavebound.model.likeness import alike, signature
 
 DATA = Path(__file__).parents[2] / "data"
 BUILD = runpy.run_path(str(DATA / "build.py"))
@@ -70,3 +70,33 @@ def test_mode_volume_of_a_uniform_box_is_a_quarter_of_its_area():
     assert design.feasible
     assert design.objective == pytest.approx(0.5**2 / 4)
     assert not wb.simulate(problem, 1.1 * permittivity).feasible
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "message"),
+    [
+        ("paper-1d", {"boolean": "no"}, "True or False"),
+        ("packet-1d", {"centre": 0}, "did you mean 'center'"),
+        ("mode-volume", {"resolution": np.inf}, "resolution"),
+    ],
+)
+def test_bad_parameters(name, parameters, message):
+    with pytest.raises(wb.WaveBoundError, match=message):
+        wb.benchmark(name, **parameters)
+
+
+def test_a_run_replaces_only_what_it_does_better(tmp_path, monkeypatch):
+    adopt, run = BUILD["adopt"], tmp_path / "run.h5"
+    monkeypatch.setitem(adopt.__globals__, "DATA", tmp_path)
+    best = wb.load(DATA / "hardest-1d.h5")
+    wb.save(run, best.problem)
+    with pytest.raises(SystemExit, match="needs a design and a bound"):
+        adopt("hardest-1d", run, "nothing")
+    wb.save(run, wb.Result(best.problem, wb.simulate(best.problem, 0), best.bound))
+    adopt("hardest-1d", run, "first")
+    wb.save(run, wb.Result(best.problem, best.design), overwrite=True)
+    adopt("hardest-1d", run, "second")
+    entry = BUILD["describe"]("hardest-1d")
+    assert (entry["commands"], entry["gap"]) == (["second", "first"], best.gap)
+    with pytest.raises(SystemExit, match="does not beat"):
+        adopt("hardest-1d", run, "third")

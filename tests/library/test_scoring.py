@@ -9,8 +9,8 @@ import pytest
 import wavebound as wb
 from cli.conftest import run  # noqa: F401
 from wavebound.library import scoring
-from wavebound.library.likeness import alike, signature
 from wavebound.library.records import record
+from wavebound.model.likeness import alike, signature
 
 # ruff: noqa: F811
 DATA = Path(__file__).parents[2] / "data"

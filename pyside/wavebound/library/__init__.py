@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-import importlib
 import inspect
+import pkgutil
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from wavebound.options import check_choice
@@ -25,10 +26,14 @@ BUILDERS = {
 }
 
 
+def builder(name: str) -> Callable[..., Problem]:
+    """The function that builds the problem `name`. Its module loads only now."""
+    return pkgutil.resolve_name(f"{__name__}.{BUILDERS[check_choice(name, BUILDERS, 'benchmark')]}")
+
+
 def benchmark(name: str, **parameters: Any) -> Problem:
     """Build the library's problem `name`, such as `benchmark("paper-2d", size=101)`."""
-    module, function = BUILDERS[check_choice(name, BUILDERS, "benchmark")].split(":")
-    builder = getattr(importlib.import_module(f"wavebound.library.{module}"), function)
+    build = builder(name)
     for parameter in parameters:
-        check_choice(parameter, inspect.signature(builder).parameters, f"parameter of {name}")
-    return builder(**parameters)
+        check_choice(parameter, inspect.signature(build).parameters, f"parameter of {name}")
+    return build(**parameters)

@@ -7,11 +7,13 @@ number or as text such as "12.1+0.5j". `loss` is added to its imaginary part.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 
 from wavebound import devices
 from wavebound.arrays import as_real, as_vector, check_length
 from wavebound.devices import Circle, Device, Dipole, PlaneWave, Port, Rectangle
+from wavebound.devices.shapes import Shape
 from wavebound.errors import InputError
 from wavebound.model.problem import Problem
 from wavebound.options import check_choice, check_number
@@ -33,15 +35,9 @@ def ldos_cavity(
     hole: float = 0.1,
 ) -> Problem:
     """The Purcell enhancement of a dipole in a hole of radius `hole`, in the middle of a square in vacuum."""
-    side, step = _cells(size, resolution)
-    device = Device(
-        (side + 8 * step,) * 2,
-        resolution,
-        wavelength,
-        polarization=polarization,
-        region=Rectangle((0, 0), (side, side)) - Circle((0, 0), max(_length(hole, "hole"), 1.2 * step)),
-        materials=(1.0, _permittivity(material, loss)),
-    )
+    (side, step), solid = _cells(size, resolution), _permittivity(material, loss)
+    region = _square(side) - Circle((0, 0), max(_length(hole, "hole"), 1.2 * step))
+    device = _device((side + 8 * step,) * 2, resolution, wavelength, polarization, region, solid)
     dipole = Dipole((0, 0), "y" if polarization == "TE" else None)
     return device.problem(devices.Purcell(dipole), name="ldos-cavity")
 
@@ -55,15 +51,8 @@ def absorber(
     polarization: str = "TM",
 ) -> Problem:
     """The absorption cross section of a square in vacuum, over its side."""
-    side, step = _cells(size, resolution)
-    device = Device(
-        (side + 16 * step,) * 2,
-        resolution,
-        wavelength,
-        polarization=polarization,
-        region=Rectangle((0, 0), (side, side)),
-        materials=(1.0, _permittivity(material, loss)),
-    )
+    (side, step), solid = _cells(size, resolution), _permittivity(material, loss)
+    device = _device((side + 16 * step,) * 2, resolution, wavelength, polarization, _square(side), solid)
     return device.problem(devices.Absorption(PlaneWave("+x")), name="absorber")
 
 
@@ -80,21 +69,13 @@ def mode_converter(
 
     By default the waveguide is nearly as wide as it can be with only these two modes.
     """
-    side, step = _cells(size, resolution)
-    solid = _permittivity(material, loss)
+    (side, step), solid = _cells(size, resolution), _permittivity(material, loss)
     cutoff = _cutoff_width(solid, wavelength)
     width = _centred(2 * cutoff if width is None else _length(width, "width"), side, step)
     reach = side / 2 + 6 * step
-    device = Device(
-        (side + 20 * step, _centred(max(side + 8 * step, width + 5.5 * cutoff), side, step)),
-        resolution,
-        wavelength,
-        polarization=polarization,
-        background=MATERIALS["silica"],
-        structures=[(Rectangle((0, 0), (math.inf, width)), solid.real)],
-        region=Rectangle((0, 0), (side, side)),
-        materials=(MATERIALS["silica"], solid),
-    )
+    box = side + 20 * step, _centred(max(side + 8 * step, width + 5.5 * cutoff), side, step)
+    guides = [Rectangle((0, 0), (math.inf, width))]
+    device = _device(box, resolution, wavelength, polarization, _square(side), solid, guides)
     goal = devices.Transmission(Port((-reach, 0), "+x"), Port((reach, 0), "+x", mode=1))
     return device.problem(goal, name="mode-converter")
 
@@ -109,26 +90,14 @@ def wavelength_splitter(
     polarization: str = "TM",
 ) -> Problem:
     """The mean transmission of a junction in silica: the short wavelength up, the long one straight on."""
-    side, step = _cells(size, resolution)
-    solid = _permittivity(material, loss)
+    (side, step), solid = _cells(size, resolution), _permittivity(material, loss)
     wavelengths = _length(short_wavelength, "short_wavelength"), _length(long_wavelength, "long_wavelength")
     width = _centred(_cutoff_width(solid, min(wavelengths)), side, step)
     span = width + 5 * _cutoff_width(solid, max(wavelengths))
     reach = _centred(max(side + 12 * step, span + 2 * step), side, step) / 2
     whole = 2 * reach + 8 * step
-    device = Device(
-        (whole, whole),
-        resolution,
-        wavelengths[0],
-        polarization=polarization,
-        background=MATERIALS["silica"],
-        structures=[
-            (Rectangle((0, 0), (math.inf, width)), solid.real),
-            (Rectangle((0, whole / 2), (width, whole)), solid.real),
-        ],
-        region=Rectangle((0, 0), (side, side)),
-        materials=(MATERIALS["silica"], solid),
-    )
+    guides = [Rectangle((0, 0), (math.inf, width)), Rectangle((0, whole / 2), (width, whole))]
+    device = _device((whole, whole), resolution, wavelengths[0], polarization, _square(side), solid, guides)
     source = Port((-reach, 0), "+x")
     outputs = Port((0, reach), "+y"), Port((reach, 0), "+x")
     goals = [
@@ -149,21 +118,15 @@ def lens(
     focal_length: float = 1.5,
 ) -> Problem:
     """The intensity `focal_length` behind a flat lens of aperture `size` in vacuum, over the incident one."""
-    side, step = _cells(size, resolution)
+    (side, step), solid = _cells(size, resolution), _permittivity(material, loss)
     depth, _ = _cells(thickness, resolution, "thickness")
     # The focus is put at a cell's centre, where the field needs no interpolation.
     focal_length = (math.floor(_length(focal_length, "focal_length") / step) + 0.5) * step
     ahead = max(round(1 / step), 4) * step
     length = ahead + depth + focal_length + step / 2 + ahead
     back = ahead + depth - length / 2
-    device = Device(
-        (length, side + 12 * step),
-        resolution,
-        wavelength,
-        polarization=polarization,
-        region=Rectangle((back - depth / 2, 0), (depth, side)),
-        materials=(1.0, _permittivity(material, loss)),
-    )
+    region = Rectangle((back - depth / 2, 0), (depth, side))
+    device = _device((length, side + 12 * step), resolution, wavelength, polarization, region, solid)
     return device.problem(devices.FocalIntensity(PlaneWave("+x"), (back + focal_length, 0)), name="lens")
 
 
@@ -180,19 +143,41 @@ def accelerator(
 
     The electrons' `speed` is a fraction of light's. It sets the period, to the nearest whole cell.
     """
-    side, step = _cells(size, resolution)
+    (side, step), solid = _cells(size, resolution), _permittivity(material, loss)
     period, _ = _cells(_length(speed, "speed") * _length(wavelength, "wavelength"), resolution, "the period")
     gap, _ = _cells(channel, resolution, "channel")
-    device = Device(
-        (2 * side + gap + 20 * step, period),
+    box, region = (2 * side + gap + 20 * step, period), Rectangle(0, 2 * side + gap) - Rectangle(0, gap)
+    device = _device(box, resolution, wavelength, "TE", region, solid, boundary=("pml", "periodic"))
+    return device.problem(devices.AccelerationGradient(PlaneWave("+x"), (0, 0), "+y"), name="accelerator")
+
+
+def _device(
+    box: tuple[float, float],
+    resolution: float,
+    wavelength: float,
+    polarization: str,
+    region: Shape,
+    solid: complex,
+    guides: Sequence[Shape] = (),
+    boundary: object = "pml",
+) -> Device:
+    """A region in vacuum, or in silica between lossless `guides` of its own material."""
+    void = MATERIALS["silica"] if guides else 1.0
+    return Device(
+        box,
         resolution,
         wavelength,
-        polarization="TE",
-        boundary=("pml", "periodic"),
-        region=Rectangle(0, 2 * side + gap) - Rectangle(0, gap),
-        materials=(1.0, _permittivity(material, loss)),
+        polarization=polarization,
+        background=void,
+        structures=[(guide, solid.real) for guide in guides],
+        region=region,
+        materials=(void, solid),
+        boundary=boundary,
     )
-    return device.problem(devices.AccelerationGradient(PlaneWave("+x"), (0, 0), "+y"), name="accelerator")
+
+
+def _square(side: float) -> Rectangle:
+    return Rectangle((0, 0), (side, side))
 
 
 def _length(value: object, name: str) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from wavebound.arrays import as_real
-from wavebound.library.paper import OMEGA, paper_1d
+from wavebound.library.paper import OMEGA, paper_1d, second_difference
 from wavebound.model.grid import Grid
 from wavebound.model.parameters import Box
 from wavebound.model.problem import Problem
@@ -20,7 +20,7 @@ def packet_1d(
     size: int = 101,
     frequency: float = 1.0,
     width: float = 0.5,
-    centre: float = 0.0,
+    center: float = 0.0,
     amplitude: float = 1.0,
     boolean: bool = False,
 ) -> Problem:
@@ -29,7 +29,7 @@ def packet_1d(
     The packet's `frequency` is a multiple of the source's. The defaults give the paper's target.
     """
     physics = paper_1d(size, boolean)
-    x = np.linspace(-1, 1, size) - as_real(centre, "centre")
+    x = np.linspace(-1, 1, size) - as_real(center, "center")
     envelope = np.exp(-((x / check_number(width, "width", positive=True)) ** 2))
     packet = as_real(amplitude, "amplitude") * np.cos(as_real(frequency, "frequency") * OMEGA * x) * envelope
     target = packet * (np.arange(size) < size // 2)
@@ -42,10 +42,10 @@ def mode_volume(size: float = 1.0, resolution: float = 32, permittivity: float =
     The side `size` is in vacuum wavelengths, and `resolution` in cells per wavelength. `theta` is each
     cell's permittivity, from 1 to `permittivity`.
     """
-    step = 1 / check_number(resolution, "resolution", positive=True)
+    step = 1 / as_real(check_number(resolution, "resolution", positive=True), "resolution")
     half = round(as_real(check_number(size, "size", positive=True), "size") / (2 * step))
     cells = check_integer(2 * half - 1, "the number of cells across", 3)
-    difference = sp.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(cells, cells))
+    difference = second_difference(cells)
     centre = np.zeros(cells**2)
     centre[cells**2 // 2] = 1
     return Problem.mode(

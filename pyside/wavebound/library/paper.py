@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from wavebound.arrays import Array, Sparse
+from wavebound.errors import InputError
 from wavebound.model.grid import Grid
 from wavebound.model.parameters import Boolean, Box
 from wavebound.model.problem import Problem
@@ -19,13 +20,13 @@ def paper_1d(size: int = 1001, boolean: bool = False) -> Problem:
     """Match a Gaussian wave packet on the left half of a line of `size` cells, and no field on the right."""
     size = check_integer(size, "size", 2)
     target = _packet(size) * (np.arange(size) < size // 2)
-    return _problem("paper-1d", (size,), _second_difference(size), size // 2, target, boolean)
+    return _problem("paper-1d", (size,), second_difference(size), size // 2, target, boolean)
 
 
 def paper_2d(size: int = 251, boolean: bool = False) -> Problem:
     """The same on a square of `size` by `size` cells."""
     size = check_integer(size, "size", 2)
-    difference, packet = _second_difference(size), _packet(size)
+    difference, packet = second_difference(size), _packet(size)
     target = np.outer(packet * (2 * np.arange(size) < size), packet).ravel()
     # The paper's code puts the source one row off centre.
     source_cell = min((size + 1) ** 2 // 2, size**2) - 1
@@ -34,7 +35,8 @@ def paper_2d(size: int = 251, boolean: bool = False) -> Problem:
     )
 
 
-def _second_difference(size: int) -> Sparse:
+def second_difference(size: int) -> Sparse:
+    """The matrix with the rows (1, -2, 1)."""
     return sp.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(size, size))
 
 
@@ -46,6 +48,8 @@ def _packet(size: int) -> Array:
 def _problem(
     name: str, shape: tuple[int, ...], laplacian: Sparse, source_cell: int, target: Array, boolean: bool
 ) -> Problem:
+    if not isinstance(boolean, bool | np.bool_):
+        raise InputError(f"boolean must be True or False, got {boolean!r}")
     size = shape[0]
     operator = 4 * (size * laplacian / OMEGA**2 + 1.25 * sp.eye_array(target.size) / size)
     source = np.zeros(target.size)

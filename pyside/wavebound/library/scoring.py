@@ -9,8 +9,8 @@ from wavebound.arrays import as_numbers, as_vector
 from wavebound.bounds.evaluation import evaluate_bound
 from wavebound.errors import InputError, SingularError, UnsupportedError, VerificationError
 from wavebound.library import benchmark
-from wavebound.library.likeness import alike, signature
 from wavebound.library.records import Record
+from wavebound.model.likeness import alike, signature
 from wavebound.model.problem import Problem
 from wavebound.model.results import Formulation
 from wavebound.physics.simulation import simulate

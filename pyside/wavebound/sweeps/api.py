@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from wavebound.errors import FileError, InputError
-from wavebound.library.likeness import alike
+from wavebound.model.likeness import alike
 from wavebound.options import check_integer, checked_options
 from wavebound.storage.atomic import locked, uninterrupted
 from wavebound.storage.files import OVERWRITE_HINT

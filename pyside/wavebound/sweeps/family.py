@@ -6,7 +6,6 @@ import functools
 import hashlib
 import inspect
 import os
-import pkgutil
 import site
 import sys
 import sysconfig
@@ -20,7 +19,7 @@ from typing import Any
 import cloudpickle
 
 from wavebound.errors import InputError
-from wavebound.library import BUILDERS
+from wavebound.library import builder
 from wavebound.options import check_choice
 from wavebound.version import __version__
 
@@ -40,8 +39,7 @@ class Family:
     def of(cls, family: object) -> Family:
         """From a library name, or the user's function."""
         if isinstance(family, str):
-            builder = BUILDERS[check_choice(family, BUILDERS, "benchmark")]
-            return cls(family, pkgutil.resolve_name(f"wavebound.library.{builder}"))
+            return cls(family, builder(family))
         if not callable(family):
             raise InputError(
                 "the family must be a benchmark's name, or a function that returns a Problem; "

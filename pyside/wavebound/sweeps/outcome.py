@@ -11,7 +11,7 @@ from typing import Any
 import h5py
 
 from wavebound.errors import FileError
-from wavebound.library.likeness import signature
+from wavebound.model.likeness import signature
 from wavebound.model.results import Result
 from wavebound.storage.files import write_header
 from wavebound.storage.groups import Reader, Writer

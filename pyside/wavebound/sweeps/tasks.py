@@ -15,7 +15,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from wavebound.errors import InputError
-from wavebound.library.likeness import signature
+from wavebound.model.likeness import signature
 from wavebound.model.problem import Problem
 from wavebound.model.results import Result
 from wavebound.solving import solve
