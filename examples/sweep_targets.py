@@ -1,6 +1,6 @@
 """Search a family of 1D targets for the one where design and bound differ most.
 
-The library's record `hardest-1d` is what this finds. It needs `pip install 'wavebound[exact]'` and a few
+The library's record `hardest-1d` is what this finds. It needs the extra `exact` and a few
 minutes, and goes on where it stopped if you run it again.
 """
 

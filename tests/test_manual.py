@@ -1,4 +1,4 @@
-"""The manual's Python blocks run, page by page, and so does the first example."""
+"""The manual's Python blocks and quick commands run, page by page, and so does the first example."""
 
 import re
 import runpy
@@ -6,21 +6,33 @@ from pathlib import Path
 
 import pytest
 
+from cli.conftest import run  # noqa: F401
+
 ROOT = Path(__file__).resolve().parents[1]
-BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
-PAGES = [
-    page
-    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
-    if BLOCK.search(page.read_text("utf-8"))
-]
+BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+QUICK_COMMANDS = ("index.md", "command-line.md", "library.md")
+"""The `sh` blocks of the other pages install something, or take minutes."""
+
+
+def blocks(page):
+    found = BLOCK.findall(page.read_text("utf-8"))
+    return [
+        (language, code) for language, code in found if language == "python" or page.name in QUICK_COMMANDS
+    ]
+
+
+PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if blocks(page)]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_page(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_page(page, run):  # noqa: F811
     namespace = {"__name__": "__main__"}
-    for number, block in enumerate(BLOCK.findall(page.read_text("utf-8")), 1):
-        exec(compile(block, f"{page.name}, block {number}", "exec"), namespace)
+    for number, (language, code) in enumerate(blocks(page), 1):
+        if language == "python":
+            exec(compile(code, f"{page.name}, block {number}", "exec"), namespace)
+        else:
+            for line in code.splitlines():
+                run(line.removeprefix("wavebound "))
 
 
 def test_own_problem_example(tmp_path, monkeypatch):
