@@ -182,6 +182,8 @@ def test_failures_are_recorded_and_tried_again(path):
         ({"grid": {"size": 2, "method": ["tabo"]}}, "did you mean 'tabu'"),
         ({"grid": {"size": 2, "seed": [1]}, "seed": 2}, "both in the grid"),
         ({"time_limt": 1}, "did you mean 'time_limit'"),
+        ({"method_options": {"restart": 1}}, "did you mean 'restarts'"),
+        ({"solver": "dence"}, "did you mean 'dense'"),
         ({"time_limit": -1}, "zero or more"),
         ({"threads": 0}, "at least 1"),
         ({"client": object()}, "only one of"),

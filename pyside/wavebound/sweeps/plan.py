@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from wavebound.bounds.settings import BACKENDS
-from wavebound.errors import InputError
-from wavebound.heuristics.api import METHODS
+from wavebound.bounds.settings import BACKENDS, Settings
+from wavebound.errors import BackendError, InputError
+from wavebound.heuristics.api import METHODS, check_method
 from wavebound.options import check_choice, check_integer, check_number
 from wavebound.solving import solve
 from wavebound.storage.values import same
@@ -45,7 +46,18 @@ class Plan:
         for name in plan.swept_options:
             for value in axes[name]:
                 _check_option(name, value)
+        plan._check_shared_choices(options)
         return plan
+
+    def _check_shared_choices(self, options: Mapping[str, Any]) -> None:
+        """A file that was started with a mistyped option would refuse the corrected one."""
+        swept = self.swept_options
+        with suppress(BackendError):  # the workers may have what the driver lacks
+            if options["method_options"] and "method" not in swept:
+                check_method(options["method"], options["method_options"])
+        with suppress(BackendError):
+            if options["solver"] is not None and "backend" not in swept:
+                Settings(options["backend"]).module.check_solver(options["solver"])
 
     @property
     def swept_options(self) -> list[str]:
