@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import wavebound as wb
+from wavebound.cli import COMMANDS
 from wavebound.library.records import INDEX, records
 from wavebound.model.likeness import alike, signature
 
@@ -35,9 +36,7 @@ def test_record(name):
     assert described | {"signature": None} == vars(record) | {"signature": None}, "run data/build.py"
     assert alike(record.signature, signature(wb.benchmark(record.benchmark, **record.parameters)))
     for program, first, *_ in map(str.split, record.commands):
-        assert (program, first) in {("wavebound", "solve"), ("python", "-c")} or (
-            DATA.parent / first
-        ).exists()
+        assert first in (COMMANDS if program == "wavebound" else ["-c"]) or (DATA.parent / first).exists()
 
 
 def test_one_design_is_proven_optimal():
