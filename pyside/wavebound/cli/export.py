@@ -5,13 +5,13 @@ from __future__ import annotations
 import click
 
 from wavebound.cli.arguments import check_output
+from wavebound.cli.entries import open_result
 from wavebound.cli.output import json_option, print_written
-from wavebound.cli.report import open_result
 from wavebound.errors import InputError
 from wavebound.options import check_choice
 from wavebound.plotting import is_device
 from wavebound.storage.export import SUFFIXES, export
-from wavebound.storage.files import holds_sweep
+from wavebound.storage.header import holds_sweep
 from wavebound.storage.paths import as_path
 
 DEVICE_SUFFIXES = (".gds", ".png", ".npy")

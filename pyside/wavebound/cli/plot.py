@@ -5,10 +5,10 @@ from __future__ import annotations
 import click
 
 from wavebound.cli.arguments import check_output
+from wavebound.cli.entries import open_result
 from wavebound.cli.output import json_option, print_written
-from wavebound.cli.report import open_result
 from wavebound.plotting import plot
-from wavebound.storage.files import holds_sweep
+from wavebound.storage.header import holds_sweep
 from wavebound.storage.paths import as_path
 
 

@@ -8,11 +8,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from wavebound.cli.output import print_table
-from wavebound.errors import InputError
 from wavebound.model.problem import Problem
 from wavebound.model.results import Bound, Design, Result
-from wavebound.options import check_choice
-from wavebound.storage.files import holds_sweep, load_result
 
 LONGEST_ARRAY = 16
 """Reports give only the shape of a longer array."""
@@ -125,24 +122,3 @@ def print_entries(result: Result) -> None:
     if bounds:
         print()
         print_table(bounds, ["bound", "value", "kind", "backend", "status", "seconds", ""])
-
-
-def open_result(file: str, name: str | None) -> Result:
-    """The file's result, or its entry `name`. In a sweep, that is a point such as `size=41,seed=0`."""
-    if holds_sweep(file):
-        from wavebound.cli.sweep_report import point_result
-
-        return point_result(file, name)
-    return select(load_result(file), name)
-
-
-def select(result: Result, name: str | None) -> Result:
-    """The result with the entries called `name` in place of the best ones."""
-    if name is None:
-        return result
-    if not (result.designs or result.bounds):
-        raise InputError(f"there is no entry {name!r}: the file holds only a problem")
-    check_choice(name, {**result.designs, **result.bounds}, "entry")
-    design, bound = result.designs.get(name), result.bounds.get(name)
-    designs, bounds = ({name: entry} if entry else {} for entry in (design, bound))
-    return Result(result.problem, design, bound, designs=designs, bounds=bounds)  # type: ignore[arg-type]

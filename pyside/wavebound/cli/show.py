@@ -4,16 +4,10 @@ from __future__ import annotations
 
 import click
 
+from wavebound.cli.entries import open_result
 from wavebound.cli.output import json_option, print_json, print_table
-from wavebound.cli.report import (
-    entry_report,
-    open_result,
-    print_entries,
-    problem_rows,
-    result_report,
-    result_rows,
-)
-from wavebound.storage.files import holds_sweep
+from wavebound.cli.report import entry_report, print_entries, problem_rows, result_report, result_rows
+from wavebound.storage.header import holds_sweep
 
 
 @click.command("show")

@@ -10,13 +10,14 @@ from typing import Any
 import click
 
 from wavebound.cli.arguments import parse_settings
+from wavebound.cli.entries import select
 from wavebound.cli.output import (
     json_option,
     print_json,
     print_table,
     printable,
 )
-from wavebound.cli.report import problem_rows, result_report, result_rows, select
+from wavebound.cli.report import problem_rows, result_report, result_rows
 from wavebound.cli.signals import stop_on_signals
 from wavebound.cli.solve_options import solve_options
 from wavebound.errors import FileError, InputError

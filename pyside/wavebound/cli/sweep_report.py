@@ -1,18 +1,14 @@
-"""What the commands do with a sweep's file."""
+"""Describe a sweep, for people and as JSON."""
 
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Sequence
 from typing import Any
 
 import click
 
-from wavebound.cli.arguments import parse_settings
 from wavebound.cli.output import print_json, print_table, printable
-from wavebound.errors import InputError
-from wavebound.model.results import Result
 from wavebound.sweeps import Reach, Sweep, load_sweep
 from wavebound.sweeps.grid import label, points
 from wavebound.sweeps.table import COLUMNS
@@ -72,12 +68,3 @@ def verify_sweep(file: str, as_json: bool) -> None:
         return print_json({"verified": True, "family": sweep.family, "counts": counts})
     text = f"{count} point(s) simulated and certified; {counts['failed']} failed, {counts['missing']} missing"
     print_table([("sweep", sweep.family), ("verified", text)])
-
-
-def point_result(file: str, name: str | None) -> Result:
-    """The result of the point `name`, such as `size=41,material=silicon`."""
-    sweep = load_sweep(file)
-    every = points(sweep.grid)
-    if name is None:
-        raise InputError(f'{file} holds many problems; pick a point, as in --name "{next(iter(every))}"')
-    return sweep.result(**(every.get(name) or parse_settings(re.split(r",(?=\s*[\w-]+=)", name))))

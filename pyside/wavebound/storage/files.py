@@ -5,21 +5,19 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import h5py
-import numpy as np
 
 from wavebound.errors import FileError, InputError
 from wavebound.model.problem import Problem, check_problem
 from wavebound.model.results import Bound, Design, Result
 from wavebound.options import checked_options
 from wavebound.storage.atomic import check_writable, locked
-from wavebound.storage.groups import escape, read_attribute, write_text
+from wavebound.storage.groups import escape
 from wavebound.storage.hdf5 import inspect_file, rewriting
+from wavebound.storage.header import check_header, write_header
 from wavebound.storage.limits import Budget
 from wavebound.storage.paths import PathLike, has_content
 from wavebound.storage.results import name_taken, read_result, write_result
 
-FORMAT, VERSION = "wavebound", 1
-SWEEP_FORMAT = "wavebound-sweep"
 OVERWRITE_HINT = "Choose another path, or discard the file with overwrite=True or --overwrite"
 
 
@@ -106,46 +104,6 @@ def check_destination(
     return stored
 
 
-def write_header(file: h5py.File, kind: str = FORMAT) -> None:
-    """Mark a new file with its format and version."""
-    write_text(file, "format", kind)
-    file.attrs["format_version"] = VERSION
-
-
-def check_header(file: h5py.File, budget: Budget, kind: str = FORMAT) -> None:
-    """Raise unless the file is of this format, in a version that is known."""
-    found, version = (
-        read_attribute(file, name, budget) if name in file.attrs else ""
-        for name in ("format", "format_version")
-    )
-    if str(found) != kind:
-        if str(found) == SWEEP_FORMAT:
-            raise FileError("it holds a sweep, not one problem; load_sweep and `wavebound show` read it")
-        if str(found).startswith(FORMAT):
-            raise FileError(f"it is a file of the kind {found!r}, not {kind!r}")
-        raise FileError(
-            "it is not a WaveBound file; read_array and `wavebound import` read other programs' files"
-        )
-    if not (isinstance(version, np.ndarray) and version.size == 1 and version.dtype.kind in "iuf"):
-        raise FileError("its format_version is missing or is not a number")
-    if version.item() > VERSION:
-        raise FileError(
-            f"its format version {version.item()} is newer than this WaveBound reads ({VERSION}); "
-            "upgrade WaveBound"
-        )
-    if version.item() != VERSION:
-        raise FileError(f"its format version {version.item()} does not exist")
-
-
-def holds_sweep(path: PathLike) -> bool:
-    """Whether the file is a sweep's."""
-    return inspect_file(path, _is_sweep)
-
-
-def _is_sweep(file: h5py.File, budget: Budget) -> bool:
-    return "format" in file.attrs and str(read_attribute(file, "format", budget)) == SWEEP_FORMAT
-
-
 def _read_file(file: h5py.File, budget: Budget) -> Result:
     check_header(file, budget)
     return read_result(file, budget)
@@ -180,7 +138,7 @@ def _check_contents(obj: object, name: object) -> None:
                 raise InputError(f"the result holds something else in place of a {kind.__name__}")
             names += list(named)
     for each in names:
-        if not isinstance(each, str) or not 0 < len(escape(each)) <= 1000 or not each:
+        if not isinstance(each, str) or not each or len(escape(each)) > 1000:
             raise InputError(f"a name must be text of 1 to 1000 characters, got {each!r:.80}")
 
 

@@ -20,9 +20,9 @@ import h5py
 from wavebound.errors import FileError
 from wavebound.model.results import Result
 from wavebound.storage.atomic import replacing
-from wavebound.storage.files import SWEEP_FORMAT, check_header, write_header
 from wavebound.storage.groups import Reader, Writer, escape, unescape
 from wavebound.storage.hdf5 import inspect_file, member, rewriting
+from wavebound.storage.header import SWEEP_FORMAT, check_header, write_header
 from wavebound.storage.limits import Budget
 from wavebound.storage.results import read_result
 from wavebound.storage.values import read_container, write_value

@@ -13,9 +13,9 @@ import h5py
 from wavebound.errors import FileError
 from wavebound.model.likeness import signature
 from wavebound.model.results import Result
-from wavebound.storage.files import write_header
 from wavebound.storage.groups import Reader, Writer
 from wavebound.storage.hdf5 import LIBRARY_VERSIONS, member
+from wavebound.storage.header import write_header
 from wavebound.storage.limits import Budget
 from wavebound.storage.results import write_result
 from wavebound.storage.values import read_value, write_value
