@@ -1,6 +1,6 @@
 """Search a family of 1D targets for the one where design and bound differ most.
 
-The library's record `hardest-1d` is what this finds. It needs `pip install 'wavebound[exact]'` and a few
+The library's record `hardest-1d` is what this finds. It needs the extra `exact` and a few
 minutes, and goes on where it stopped if you run it again.
 """
 
@@ -12,7 +12,7 @@ SIZE = 41
 TARGETS = {
     "frequency": [0.0, 0.5, 1.0, 1.5, 2.0, 3.0],
     "width": [0.1, 0.3, 1.0],
-    "centre": [-0.6, 0.0],
+    "center": [-0.6, 0.0],
     "amplitude": [0.3, 1.0, 3.0],
 }
 FINALISTS = 7
