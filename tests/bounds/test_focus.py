@@ -43,7 +43,7 @@ def test_confining_the_extra_columns_keeps_the_bound(monkeypatch):
         focus, "_centre", lambda part, *rest: (parts.append(part.form.size), centre(part, *rest))
     )
     confined = wb.power_bound(problem, solver="low-rank")
-    assert parts and max(parts) < problem.size / 2
+    assert 0 < max(parts, default=0) < problem.size / 2
     monkeypatch.setattr(focus, "WORTH_CONFINING", -1)
     whole = wb.power_bound(problem, solver="low-rank")
     assert confined.status == whole.status == "optimal"

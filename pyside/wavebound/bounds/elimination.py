@@ -147,10 +147,10 @@ class _Basis:
         by_solution = square_error + roundings @ abs(square)
         given = sp.csc_array(matrix[:, touched])
         by_given = sp.csc_array(error[:, touched] + roundings @ abs(given))
-        solutions, slacks = [], []
+        solve, solutions, slacks = self.factors.batch_solver(touched.size), [], []
         for start in range(0, touched.size, BATCH):
             right = given[:, start : start + BATCH].toarray()
-            solution = np.ascontiguousarray(-self.factors.solve(right))
+            solution = np.ascontiguousarray(-solve(right))
             residual = np.abs(square @ solution + right) + by_solution @ np.abs(solution)
             residual += by_given[:, start : start + BATCH].toarray()
             norms = (np.sqrt(members @ residual**2) + UNDERFLOW**0.5 * (members @ residual > 0)) / self.least
@@ -170,10 +170,11 @@ class _Basis:
         roundings = (np.bincount(square.indices).max() + 4) * ROUNDOFF
         by_row, adjoint = (roundings * abs(square) + error).sum(axis=1), sp.csr_array(square.conj().T)
         sizes, missed = np.empty((indices.size, self.pivots.size)), np.empty(indices.size)
+        solve = self.factors.batch_solver(indices.size, adjoint=True)
         for start in range(0, indices.size, BATCH):
             batch = slice(start, start + BATCH)
             units = 1.0 * (np.arange(self.pivots.size)[:, None] == indices[batch])
-            rows = self.factors.solve(units, adjoint=True)
+            rows = solve(units)
             sizes[batch] = np.abs(rows).T
             missed[batch] = np.abs(adjoint @ rows - units).sum(axis=0) + sizes[batch] @ by_row + roundings
         return sizes, missed

@@ -60,7 +60,7 @@ def separable_weights(parts: list[QuadraticParts]) -> tuple[Array, Array] | None
 def find_scales(relaxation: Relaxation) -> Scales:
     """Read the scales off the objective's weights and the field of one generic design."""
     problem, form, channels = relaxation.problem, relaxation.form, relaxation.channels
-    field = generic_field(problem)
+    field = typical_field(relaxation)
     magnitude = sum(part.magnitude(field) for part in relaxation.numerator) or 1.0
     balanced = _balance(problem)
     entries, is_absolute = _field_weights(relaxation, balanced)
@@ -103,6 +103,13 @@ def find_scales(relaxation: Relaxation) -> Scales:
     )
     centre[convex] = multipliers[convex] / 2
     return Scales(magnitude, multipliers, markup * multipliers, centre, unknowns)
+
+
+def typical_field(relaxation: Relaxation) -> Array:
+    """The generic field, simulated once for each relaxation."""
+    if "field" not in relaxation.cache:
+        relaxation.cache["field"] = generic_field(relaxation.problem)
+    return relaxation.cache["field"]
 
 
 def generic_field(problem: Problem) -> Array:

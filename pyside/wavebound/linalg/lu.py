@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import scipy.linalg as la
@@ -14,6 +16,8 @@ from wavebound.errors import SingularError
 
 CONDITION_LIMIT = 0.1 / np.finfo(float).eps
 DENSE_FILL = 0.15
+WORTH_COPYING = 2e7
+"""Entries of the factors times right sides, above which compiled sweeps repay their set-up."""
 
 
 def equilibrate(matrix: Sparse, sweeps: int = 4) -> tuple[Array, Array]:
@@ -71,5 +75,17 @@ class LU:
 
     def solve(self, right: Array, *, adjoint: bool = False) -> Array:
         """Solve for a vector or for the columns of a matrix; with `adjoint`, by the conjugate transpose."""
-        before, after = (self._columns, self._rows) if adjoint else (self._rows, self._columns)
+        before, after = self._scales(adjoint)
         return (self._solve_scaled((right.T * before).T, adjoint).T * after).T
+
+    def batch_solver(self, columns: int, *, adjoint: bool = False) -> Callable[[Array], Array]:
+        """`solve` for matrices of the factor's own type or real ones, with about this many `columns` in all."""
+        if self._dense or self._factors.nnz * columns < WORTH_COPYING:
+            return partial(self.solve, adjoint=adjoint)
+        from wavebound.linalg.triangular import ManySolves
+
+        solve, (before, after) = ManySolves(self._factors, adjoint), self._scales(adjoint)
+        return lambda right: solve(right * before[:, None]) * after[:, None]
+
+    def _scales(self, adjoint: bool) -> tuple[Array, Array]:
+        return (self._columns, self._rows) if adjoint else (self._rows, self._columns)

@@ -8,7 +8,6 @@ import scipy.sparse as sp
 
 from wavebound.arrays import Array, Sparse
 from wavebound.bounds.memory import require_memory
-from wavebound.bounds.native.dense_operators import multiply
 from wavebound.bounds.normal_form import NormalForm
 from wavebound.linalg.cholesky import Cholesky, Solver, analyse
 from wavebound.linalg.pattern import (
@@ -75,15 +74,22 @@ class NewtonSystem:
             wanted = np.flatnonzero(inside[pattern.rows] | inside[pattern.columns])
         blocks[wanted] = self._sparse_gram(entries, wanted)
         if self._dense_rows.size:
-            rows = np.vstack([np.zeros(rank), entries])[self._dense_index].reshape(self._dense_rows.size, -1)
-            gram = multiply(np.ascontiguousarray(rows.T), rows).reshape(-1, rank, rows.shape[1] // rank, rank)
-            positions, first, second = self._dense_entries
-            blocks[positions] += gram[first, :, second, :]
+            blocks[self._dense_entries[0]] += self._dense_gram(entries)
         wide = np.zeros((self._wide_rows.size, self.form.size, rank))
         for row, constraint in zip(wide, self._wide_rows, strict=True):
             span = slice(*self._jacobian.indptr[constraint : constraint + 2])
             row[self._jacobian.indices[span]] = entries[span]
         return Assembled(self.cholesky, self._own, blocks, wide, widths)
+
+    def _dense_gram(self, entries: Array) -> Array:
+        """The dense constraints' part of the blocks that they reach."""
+        rank, (_, first, second) = entries.shape[1], self._dense_entries
+        rows = np.vstack([np.zeros(rank), entries]).take(self._dense_index, 0)
+        lower = la.blas.dsyrk(1.0, rows.reshape(rows.shape[0], -1).T).T
+        blocks = lower.reshape(-1, rank, lower.shape[0] // rank, rank)[first, :, second, :]
+        own = blocks[first == second]
+        blocks[first == second] = own + np.tril(own, -1).transpose(0, 2, 1)
+        return blocks
 
     def _sparse_gram(self, entries: Array, wanted: Array | slice) -> Array:
         """The sparse constraints' part of the `wanted` blocks."""

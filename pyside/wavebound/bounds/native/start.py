@@ -12,7 +12,7 @@ from wavebound.bounds.native.metric import Metric
 from wavebound.bounds.native.newton import NewtonSystem
 from wavebound.bounds.native.path import Path
 from wavebound.bounds.native.penalty import Penalty
-from wavebound.bounds.scaling import generic_field
+from wavebound.bounds.scaling import typical_field
 
 
 def newton_system(ledger: Ledger) -> NewtonSystem:
@@ -29,8 +29,10 @@ def starting_path(ledger: Ledger, rank: int, gap: float | None = None) -> Path:
     form, columns, curvature = system.form, ledger.columns, None
     multipliers = np.where(form.is_inequality, scales.multipliers / 2, scales.centre)
     if columns is None:
-        problem = ledger.relaxation.problem
-        columns = ledger.relaxation.point(generic_field(problem), np.zeros(problem.space.size))[:, None]
+        relaxation = ledger.relaxation
+        columns = relaxation.point(typical_field(relaxation), np.zeros(relaxation.problem.space.size))[
+            :, None
+        ]
     elif ledger.multipliers is not None:
         multipliers = 0.1 * multipliers + 0.9 * ledger.multipliers
         # The extra columns will grow where T is softest. Noise elsewhere would widen the first factors.
