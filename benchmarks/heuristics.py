@@ -21,7 +21,7 @@ from wavebound.heuristics.api import METHODS, check_method
 from wavebound.library import BUILDERS
 
 ROOT = Path(__file__).resolve().parents[1]
-sys.path.append(str(ROOT / "tests" / "heuristics"))
+sys.path.append(str(ROOT / "tests"))
 
 
 def timed(function, *arguments, **options):
@@ -52,7 +52,7 @@ def method_rows(arguments):
 
 
 def target_rows(arguments):
-    import maxwell_cases
+    from references import MAXWELL_CASES, MAXWELL_NAMES, best_rounded_mma, maxwell_case
 
     yield "Job", "Objective", "Time (s)", "Compared with"
     problem = wb.benchmark("paper-1d")
@@ -83,9 +83,9 @@ def target_rows(arguments):
             f"11.9 in the paper; a unit is {unit:.0f} s",
         )
 
-    for name in maxwell_cases.NAMES if maxwell_cases.FOLDER.is_dir() else ():
-        design, seconds = timed(wb.find_design, maxwell_cases.load(name, wb.Boolean), progress=False)
-        best, peer_seconds = timed(maxwell_cases.best_rounded_mma, name)
+    for name in MAXWELL_NAMES if MAXWELL_CASES.is_dir() else ():
+        design, seconds = timed(wb.find_design, maxwell_case(name), progress=False)
+        best, peer_seconds = timed(best_rounded_mma, name)
         peer = f"{best:.7g} in {peer_seconds:.1f} s by 20 rounded runs of MMA"
         yield f"{name}, auto", f"{design.objective:.7g}", f"{seconds:.1f}", peer
 

@@ -1,4 +1,4 @@
-"""Answers from plain dense algebra and cvxpy, which share no code with the package's solvers."""
+"""Answers to compare with: plain dense algebra, cvxpy, and the Maxwell cases with their baseline."""
 
 import itertools
 import os
@@ -13,6 +13,7 @@ import scipy.sparse as sp
 import wavebound as wb
 
 MAXWELL_CASES = Path(__file__).resolve().parents[2] / "shared" / "maxwell-cases"
+MAXWELL_NAMES = ["ldos_r20_m10", "abs_r20_m10", "ldos_r40_m20", "ldos_r60_m30"]
 
 
 def seeds(count):
@@ -36,6 +37,15 @@ def maxwell_case(name, chi=None, limits=wb.Boolean):
         objective = wb.SumOfSquares(rows / omega**2, data["b"][mask] / omega**2, weight)
     parameters = limits(0, -(omega**2) * chi * mask)
     return wb.Problem(operator, data["b"], objective, parameters, maximize=True, grid=data["mask"].shape)
+
+
+def best_rounded_mma(name):
+    """The best of 20 runs of MMA on a Maxwell case's box, from random starts, each rounded to two values."""
+    problem, box = maxwell_case(name), maxwell_case(name, limits=wb.Box)
+    starts = np.random.default_rng(0).uniform(-1, 1, (20, box.space.size))
+    relaxed = [wb.find_design(box, "mma", start=box.space.theta(start), progress=False) for start in starts]
+    rounded = [problem.space.theta(np.where(box.space.position(each.theta) > 0, 1, -1)) for each in relaxed]
+    return max(wb.simulate(problem, theta).objective for theta in rounded)
 
 
 def designs(problem, samples=30, seed=0):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import wavebound as wb
-from heuristics import maxwell_cases
+from references import MAXWELL_NAMES, best_rounded_mma, maxwell_case
 
 POWER_BOUND_1D = 0.638541
 
@@ -49,10 +49,7 @@ def test_paper_2d_sign_flip():
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(
-    not maxwell_cases.FOLDER.is_dir(), reason="the Maxwell cases are not beside the repository"
-)
-@pytest.mark.parametrize("name", maxwell_cases.NAMES)
+@pytest.mark.parametrize("name", MAXWELL_NAMES)
 def test_auto_is_no_worse_than_twenty_rounded_runs_of_mma(name):
-    design = wb.find_design(maxwell_cases.load(name, wb.Boolean))
-    assert design.objective >= maxwell_cases.best_rounded_mma(name) * (1 - 1e-12)
+    design = wb.find_design(maxwell_case(name))
+    assert design.objective >= best_rounded_mma(name) * (1 - 1e-12)

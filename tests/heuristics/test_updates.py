@@ -11,9 +11,9 @@ from wavebound.errors import SingularError
 from wavebound.heuristics.flips import FlipTable
 from wavebound.heuristics.reduction import working_problem
 from wavebound.heuristics.search import Search
-from wavebound.heuristics.starts import FieldFit
 from wavebound.heuristics.walker import Walker
 from wavebound.monitor import Monitor
+from wavebound.physics.fitting import FieldFit
 from wavebound.physics.simulation import Simulation, physics_system
 from wavebound.physics.updates import CAPACITY, LowRankUpdates
 
@@ -93,7 +93,8 @@ def test_eliminating_the_background_changes_no_value_and_no_gradient(name, coupl
     position = draw.rng.uniform(-1, 1, problem.space.size)
     full, small = (Simulation(each, each.space.theta(position)) for each in (problem, working))
     assert small.design.objective == pytest.approx(full.design.objective, rel=1e-10)
-    assert small.gradient() == pytest.approx(full.gradient(), rel=1e-8)
+    gradients = [each.pull_back(each.problem.objective.gradient(each.field)) for each in (small, full)]
+    assert gradients[0] == pytest.approx(gradients[1], rel=1e-8)
     equation, inequality = working.constraints
     assert (equation.matrix @ small.field - equation.value)[0] == pytest.approx(row @ full.field - 1j)
     assert inequality.function.value(small.field) == pytest.approx(wb.Energy().value(full.field))

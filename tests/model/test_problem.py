@@ -141,9 +141,8 @@ def test_fields_are_right_and_adjoint_gradients_match_finite_differences(kind, i
             np.array([wb.simulate(problem, problem.space.theta(position + step)).objective for step in steps])
             for steps in (1e-6 * np.eye(2), -1e-6 * np.eye(2))
         )
-        assert Simulation(problem, theta).gradient() == pytest.approx(
-            (ahead - behind) / 2e-6, rel=1e-5, abs=1e-8
-        )
+        gradient = Simulation(problem, theta).pull_back(objective.gradient(field))
+        assert gradient == pytest.approx((ahead - behind) / 2e-6, rel=1e-5, abs=1e-8)
 
 
 def test_affine_terms_are_stored_at_their_true_rank():

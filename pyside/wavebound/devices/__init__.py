@@ -12,11 +12,11 @@ from wavebound.devices.goals import (
 )
 from wavebound.devices.importing import import_design
 from wavebound.devices.layout import density
-from wavebound.devices.materials import DeviceWarning
 from wavebound.devices.plots import plot_device, plot_spectrum
 from wavebound.devices.scene import Bloch
 from wavebound.devices.shapes import Circle, Polygon, Rectangle
 from wavebound.devices.sources import Dipole, PlaneWave, Port
+from wavebound.devices.warning import DeviceWarning
 
 __all__ = [
     "Absorption",

@@ -12,11 +12,12 @@ import numpy as np
 from wavebound.arrays import Array, as_real, as_vector
 from wavebound.devices.compiling import compile_problem, simulate_scene
 from wavebound.devices.goals import Goal
-from wavebound.devices.materials import check_resolution, permittivity_at, warn
+from wavebound.devices.materials import check_resolution, permittivity_at
 from wavebound.devices.region import label_cells
 from wavebound.devices.scene import COMPONENTS, Scene, make_axis
 from wavebound.devices.shapes import rasterise
 from wavebound.devices.sources import Port, Source
+from wavebound.devices.warning import warn
 from wavebound.errors import InputError
 from wavebound.model.parameters import Boolean, Box
 from wavebound.model.problem import Problem
@@ -112,8 +113,7 @@ class Device(Record):
     @property
     def coordinates(self) -> list[Array]:
         """The cells' centres along each axis, without the PML: the grid of every array that describes it."""
-        lines = zip(self._lattice.axes, self._lattice.coordinates(), strict=True)
-        return [centres[axis.layer : axis.cells - axis.layer] for axis, centres in lines]
+        return self._lattice.inner_centres()
 
     @cached_property
     def _labels(self) -> Array:
@@ -168,7 +168,7 @@ class Device(Record):
             raise InputError(f"source must be a Dipole, PlaneWave or Port, got {type(source).__name__}")
         scene = self._scene(wavelength, source)
         field = simulate_scene(scene, source.drive(scene), design).reshape(self._lattice.field_shape)
-        return field[:, *(slice(axis.layer, axis.cells - axis.layer) for axis in self._lattice.axes)]
+        return field[:, *self._lattice.inner]
 
     @checked_options
     def evaluate(self, goal: Goal, design: object = 0.0) -> float:

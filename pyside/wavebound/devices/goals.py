@@ -11,9 +11,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from wavebound.arrays import Array, as_real, as_vector
-from wavebound.devices.materials import warn
 from wavebound.devices.scene import Scene
 from wavebound.devices.sources import Dipole, PlaneWave, Port, Source
+from wavebound.devices.warning import warn
 from wavebound.errors import InputError
 from wavebound.model.objective import Objective, Ratio
 from wavebound.model.quadratics import Linear, Overlap, Quadratic, SumOfSquares

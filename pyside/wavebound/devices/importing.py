@@ -11,9 +11,9 @@ import numpy as np
 from wavebound.arrays import Array
 from wavebound.devices.export import DESIGN_LAYER, MICROMETRE, SUFFIXES, load_gdstk
 from wavebound.devices.layout import Layout
-from wavebound.devices.materials import warn
 from wavebound.devices.region import bounding_box, fill_region, mix
 from wavebound.devices.shapes import NUDGE
+from wavebound.devices.warning import warn
 from wavebound.errors import FileError, InputError, WaveBoundError
 from wavebound.model.problem import Problem
 from wavebound.model.results import Result

@@ -2,29 +2,16 @@
 
 from __future__ import annotations
 
-import inspect
 import math
-import warnings
 
 import numpy as np
 
 from wavebound.arrays import Array, as_numbers
+from wavebound.devices.warning import warn
 from wavebound.errors import InputError
 
 ENOUGH_CELLS = 10
 """Cells in a wavelength, below which the grid's error is large."""
-
-
-class DeviceWarning(UserWarning):
-    """A device can be simulated, but the answer is probably not the one that was meant."""
-
-
-def warn(message: str) -> None:
-    """Issue a `DeviceWarning` from the first caller outside this package."""
-    frame, level = inspect.currentframe(), 1
-    while frame and str(frame.f_globals.get("__name__")).startswith("wavebound."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, DeviceWarning, stacklevel=level)
 
 
 def permittivity_at(material: object, wavelength: float, shape: tuple[int, ...], name: str) -> Array:

@@ -19,10 +19,8 @@ def bounding_box(region: Array) -> tuple[slice, ...]:
 
 def label_cells(lattice: Lattice, where: object, mirror: str, extrude: str) -> Array:
     """For each cell, -1 if it is fixed, and otherwise a number that the cells of one variable share."""
-    inner = tuple(slice(axis.layer, axis.cells - axis.layer) for axis in lattice.axes)
-    axes = [centres[part] for centres, part in zip(lattice.coordinates(), inner, strict=True)]
     drawn, region = np.zeros((2, *lattice.shape), bool)
-    drawn[inner] = rasterise(where, axes, "region")
+    drawn[lattice.inner] = rasterise(where, lattice.inner_centres(), "region")
     region[lattice.interior] = drawn[lattice.interior]
     if not region.any():
         raise InputError("the design region covers no cell's centre: it is outside the device, or too thin")

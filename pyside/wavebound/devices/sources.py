@@ -10,9 +10,9 @@ import numpy as np
 from scipy import ndimage
 
 from wavebound.arrays import Array, as_vector
-from wavebound.devices.materials import warn
 from wavebound.devices.scene import AXES, DIRECTIONS, Scene
 from wavebound.devices.shapes import NUDGE
+from wavebound.devices.warning import warn
 from wavebound.errors import InputError
 from wavebound.model.record import Record
 from wavebound.options import check_choice, check_integer, check_number

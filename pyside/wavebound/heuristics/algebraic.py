@@ -44,14 +44,13 @@ class AlgebraicForm:
         problem = search.working if is_algebraic(search.working) else ordinary_problem(search.problem)
         self.problem, space, channels = problem, problem.space, problem.channels
         self.size = problem.size * (1 + problem.is_complex)
-        position_of = np.full(channels.count, -1)
-        position_of[space.free] = space.group
-        live = np.flatnonzero(position_of[channels.owner] >= 0)
+        position_of = space.position_index()[channels.owner]
+        live = np.flatnonzero(position_of >= 0)
         matrix, source = physics_system(problem, space.centre)
         left = channels.left[:, live] @ sp.diags_array(space.radius[channels.owner[live]])
         self.matrix, self.left, self.right = map(self._matrix, (matrix, left, channels.right[live]))
         self.source, self.offset = self.vector(source), self.vector(channels.offset[live])
-        self.owner = np.tile(position_of[channels.owner[live]], 1 + problem.is_complex)
+        self.owner = np.tile(position_of[live], 1 + problem.is_complex)
         constraints = problem.constraints
         self.equations = [
             self._rows(each.matrix, each.value) for each in constraints if isinstance(each, LinearEquations)

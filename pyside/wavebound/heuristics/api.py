@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from wavebound.arrays import Array
 from wavebound.errors import BackendError, InputError, SingularError
 from wavebound.heuristics.search import Search
 from wavebound.model.problem import Problem
@@ -93,6 +94,10 @@ def check_method(
         module.check(problem)
 
 
+def _first_position(search: Search, method: str) -> Array:
+    return np.full(search.size, -1.0) if method in RESTRICTED else search.initial()
+
+
 def run_method(
     problem: Problem, monitor: Monitor, method: str, *, start: object = None, seed: int = 0, **options: Any
 ) -> str:
@@ -103,7 +108,7 @@ def run_method(
     check_method(method, options, problem)
     search = Search(problem, monitor, start=start, seed=seed)
     before, started, status = monitor.design, monitor.elapsed, "interrupted"
-    first = np.full(search.size, -1.0) if method in RESTRICTED else search.initial()
+    first = _first_position(search, method)
     try:
         search.begin(first)
         monitor.check()
@@ -174,7 +179,7 @@ def find_design(
     if monitor.design is None and monitor.stopped == "interrupted":
         # Ctrl-C came before the search began, perhaps while the method's package was loading.
         search = Search(problem, monitor, start=start, seed=seed)
-        search.begin(np.full(search.size, -1.0) if method in RESTRICTED else search.initial())
+        search.begin(_first_position(search, method))
     design = monitor.result().design
     if design is None:
         raise SingularError("the physics is singular at every design that was tried")

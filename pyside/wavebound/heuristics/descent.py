@@ -57,9 +57,8 @@ class Tracker:
         if len(history) > self._iterations:
             self.status = "iteration_limit"
             raise Finished
-        if len(history) > patience and history[-patience - 1] - self.value <= self._descent.tolerance * abs(
-            self.value
-        ):
+        slack = self._descent.tolerance * abs(self.value)
+        if len(history) > patience and history[-patience - 1] - self.value <= slack:
             raise Finished
         if not np.isfinite(position).all():
             raise Finished

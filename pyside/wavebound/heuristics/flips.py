@@ -30,11 +30,10 @@ class FlipTable:
         self._walker = walker
         working = walker.search.working
         space, channels = working.space, working.channels
-        position_of = np.full(channels.count, -1)
-        position_of[space.free] = space.group
-        live = np.flatnonzero(position_of[channels.owner] >= 0)
-        live = live[np.argsort(position_of[channels.owner[live]], kind="stable")]
-        positions = position_of[channels.owner[live]]
+        position_of = space.position_index()[channels.owner]
+        live = np.flatnonzero(position_of >= 0)
+        live = live[np.argsort(position_of[live], kind="stable")]
+        positions = position_of[live]
         self._rank = rank = max(int(walker.ranks.max()), 1)
         # Every position gets `rank` slots, of which the spare ones are channels that do nothing.
         slots = rank * positions + np.arange(live.size) - np.searchsorted(positions, positions)

@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import dijkstra
 from wavebound.arrays import Array
 from wavebound.heuristics.feasibility import restore
 from wavebound.heuristics.search import Search
-from wavebound.heuristics.starts import FieldFit
+from wavebound.physics.fitting import FieldFit
 
 CROSSOVER, FIELD_MUTATION = 0.6, 0.25
 """The shares of the children that are bred from fields. The rest are mutations of a design."""

@@ -14,11 +14,12 @@ from wavebound.arrays import Array
 from wavebound.errors import SingularError
 from wavebound.heuristics.merit import Merit
 from wavebound.heuristics.reduction import working_problem
-from wavebound.heuristics.starts import FieldFit, has_field, read_start, two_valued
+from wavebound.heuristics.starts import has_field, read_start, two_valued
 from wavebound.model.problem import Problem
 from wavebound.model.results import Bound, Design, design_rank
 from wavebound.monitor import Monitor
 from wavebound.options import check_integer
+from wavebound.physics.fitting import FieldFit
 from wavebound.physics.simulation import Simulation
 
 WORST = (True, math.inf)

@@ -10,7 +10,7 @@ import numpy as np
 from wavebound.arrays import Array
 from wavebound.bounds.api import starting_bound
 from wavebound.errors import UnsupportedError
-from wavebound.heuristics.objective_first import Penalised
+from wavebound.heuristics.penalised import Penalised
 from wavebound.heuristics.primal_dual import primal_dual
 from wavebound.heuristics.search import Search
 from wavebound.heuristics.starts import two_valued

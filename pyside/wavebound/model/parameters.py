@@ -54,6 +54,15 @@ class Boolean(Limits):
     """Each `theta[i]` is `lower[i]` or `upper[i]`. The arguments are those of `Box`."""
 
 
+def check_limits(parameters: object) -> None:
+    """Raise unless `parameters` is a `Box` or a `Boolean`."""
+    if not isinstance(parameters, Limits):
+        raise InputError(f"parameters must be a Box or a Boolean, got {type(parameters).__name__}")
+
+
+UNIT_BOX = Box(-1, 1)
+
+
 @dataclass(frozen=True, eq=False)
 class DesignSpace:
     """The free variables behind a design: one *position* in [-1, 1] for each group of free parameters."""
@@ -95,6 +104,12 @@ class DesignSpace:
     def has_groups(self) -> bool:
         """Whether any two free parameters share a position."""
         return self.size < self.free.size
+
+    def position_index(self) -> Array:
+        """For each parameter, the index of its position, or -1 if it is fixed."""
+        index = np.full(self.lower.size, -1)
+        index[self.free] = self.group
+        return index
 
     def theta(self, position: Array) -> Array:
         """The design at `position`. Positions of -1 and 1 give the ends exactly."""

@@ -17,12 +17,10 @@ from wavebound.model.coupling import Coupling
 from wavebound.model.fingerprint import fingerprint
 from wavebound.model.grid import Grid
 from wavebound.model.objective import Objective, check_objective
-from wavebound.model.parameters import Box, DesignSpace, Limits
+from wavebound.model.parameters import UNIT_BOX, DesignSpace, Limits, check_limits
 from wavebound.model.record import Record
 from wavebound.model.scenarios import Scenario, stack_scenarios
 from wavebound.options import check_integer
-
-UNIT_BOX = Box(-1, 1)
 
 
 class Problem(Record):
@@ -79,8 +77,7 @@ class Problem(Record):
         if not isinstance(self.maximize, bool | np.bool_):
             raise InputError(f"maximize must be True or False, got {self.maximize!r}")
         self._store(maximize=bool(self.maximize))
-        if not isinstance(self.parameters, Limits):
-            raise InputError(f"parameters must be a Box or a Boolean, got {type(self.parameters).__name__}")
+        check_limits(self.parameters)
         self._check_constraints()
         self._check_structure()
         self.space  # noqa: B018  (checks the limits' lengths now)

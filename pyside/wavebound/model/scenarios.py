@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from wavebound.arrays import Array, Sparse, as_matrix, as_vector, check_length
 from wavebound.errors import InputError
 from wavebound.model.objective import Objective, Sum, check_objective
-from wavebound.model.parameters import Box, DesignSpace, Limits
+from wavebound.model.parameters import UNIT_BOX, DesignSpace, Limits, check_limits
 from wavebound.model.quadratics import Quadratic, SumOfSquares
 from wavebound.model.record import Record
 
@@ -25,14 +25,13 @@ class Scenario(Record):
 
     operator: Any
     source: Any
-    parameters: Limits = Box(-1, 1)
+    parameters: Limits = UNIT_BOX
 
     def __post_init__(self) -> None:
         self._store(operator=as_matrix(self.operator, "operator", square=True))
         self._store(source=as_vector(self.source, "source"))
         check_length(self.source, self.operator.shape[0], "source", "each side of the operator")
-        if not isinstance(self.parameters, Limits):
-            raise InputError(f"parameters must be a Box or a Boolean, got {type(self.parameters).__name__}")
+        check_limits(self.parameters)
 
 
 def stack_scenarios(
@@ -48,13 +47,10 @@ def stack_scenarios(
         raise InputError(f"the scenarios have unequal design sizes ({counts}), so cannot share one design")
     if len({space.boolean for space in spaces}) > 1:
         raise InputError("the scenarios mix Box and Boolean limits; one design must be one or the other")
-    groups = [np.full(size, -1) for size in sizes]
-    for labels, space in zip(groups, spaces, strict=True):
-        labels[space.free] = space.group
     limits = type(scenarios[0].parameters)(
         np.concatenate([space.lower for space in spaces]),
         np.concatenate([space.upper for space in spaces]),
-        np.concatenate(groups),
+        np.concatenate([space.position_index() for space in spaces]),
     )
     if isinstance(objective, list | tuple):
         objective = _add_objectives(objective, sizes)

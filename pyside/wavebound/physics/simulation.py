@@ -53,31 +53,25 @@ class Simulation:
         if not np.isfinite(solution).all():
             raise SingularError(f"{name} is singular: the field overflows")
         self.field = solution[: problem.size]
-        self.detuning = solution[problem.size :]
-        """Empty, except for a mode problem."""
+        self._border = solution.size - problem.size
 
     def solve(self, right: Array, *, adjoint: bool = False) -> Array:
         """The field's response to more source, or the adjoint response; for a vector or for columns."""
-        padding = np.zeros((self.detuning.size, *right.shape[1:]))
+        padding = np.zeros((self._border, *right.shape[1:]))
         return self._factors.solve(np.concatenate([right, padding]), adjoint=adjoint)[: self.problem.size]
 
-    def pull_back(self, field_gradient: Array, detuning_gradient: complex = 0.0) -> Array:
-        """The gradient with respect to the positions of a function with these gradients (the adjoint method).
+    def pull_back(self, field_gradient: Array) -> Array:
+        """The gradient with respect to the positions of a function with this gradient (the adjoint method).
 
         With `A^H y = g`, the derivative by `theta[i]` is `-Re(y^H (A_i z - b_i))`.
         """
         space, coupling = self.problem.space, self.problem.channels
-        right = np.append(field_gradient, [detuning_gradient] * self.detuning.size)
-        adjoint = self._factors.solve(right, adjoint=True)[: self.problem.size]
+        adjoint = self.solve(field_gradient, adjoint=True)
         by_channel = (coupling.left.T @ adjoint.conj()) * (coupling.right @ self.field - coupling.offset)
         by_theta = np.bincount(
             coupling.owner, -(by_channel * space.radius[coupling.owner]).real, coupling.count
         )
         return space.sum_groups(by_theta[space.free])
-
-    def gradient(self) -> Array:
-        """The gradient of the objective with respect to the positions."""
-        return self.pull_back(self.problem.objective.gradient(self.field))
 
     @cached_property
     def design(self) -> Design:

@@ -82,15 +82,6 @@ class LowRankUpdates:
         self.theta: Array = simulation.theta.astype(self._weights.dtype)
         self.field: Array = simulation.field
 
-    def _simulate(self, theta: Array) -> Simulation:
-        return Simulation(self._base.problem, theta if theta.imag.any() else theta.real.copy())
-
-    def refresh(self) -> Simulation:
-        """Factorise the current design, which clears accumulated rounding errors, and return it."""
-        if self._changed.size:
-            self._restart(self._simulate(self.theta))
-        return self._base
-
     def solve(self, right: Array, *, adjoint: bool = False) -> Array:
         """The current design's response to the columns of `right`, or its adjoint response."""
         count = self._changed.size
@@ -141,7 +132,7 @@ class LowRankUpdates:
         theta = self.theta.copy()
         theta[response.parameters] = change.values
         if new > CAPACITY or not change.stable:
-            self._restart(self._simulate(theta))
+            self._restart(Simulation(self._base.problem, theta if theta.imag.any() else theta.real.copy()))
             return
         seen = np.zeros((new - old, old), self._weights.dtype)
         for row, channel in enumerate(response.channels):

@@ -39,6 +39,11 @@ class Axis:
     phase: float = 0.0
 
     @property
+    def inner(self) -> slice:
+        """The cells that are not in a PML."""
+        return slice(self.layer, self.cells - self.layer)
+
+    @property
     def interior(self) -> slice:
         """The cells that are neither in a PML nor on a wall."""
         return slice(self.layer, self.cells - self.layer - (self.boundary == "conductor"))
@@ -73,6 +78,11 @@ class Lattice:
         return (len(self.components), *self.shape)
 
     @property
+    def inner(self) -> tuple[slice, ...]:
+        """The cells that are not in a PML."""
+        return tuple(axis.inner for axis in self.axes)
+
+    @property
     def interior(self) -> tuple[slice, ...]:
         """The cells that are neither in a PML nor on a wall."""
         return tuple(axis.interior for axis in self.axes)
@@ -92,6 +102,10 @@ class Lattice:
             )
             for a, axis in enumerate(self.axes)
         ]
+
+    def inner_centres(self) -> list[Array]:
+        """The centres of the `inner` cells along each axis."""
+        return [centres[part] for centres, part in zip(self.coordinates(), self.inner, strict=True)]
 
     def live(self) -> Array:
         """Which entries of a field may be non-zero: all but those that lie along a conducting wall."""
