@@ -15,8 +15,8 @@ Sparse: TypeAlias = Any  # a scipy.sparse array; SciPy ships no types
 MatrixLike: TypeAlias = Any  # sparse, dense or nested lists
 
 
-def as_numbers(values: object, name: str) -> Array:
-    """Copy `values` into a read-only, finite array: float64, or complex128 if any entry is not real."""
+def as_numbers(values: object, name: str, *, finite: bool = True) -> Array:
+    """Copy `values` into a read-only array: float64, or complex128 if any entry is not real."""
     if np.ma.is_masked(values):
         raise InputError(f"{name} has masked entries; fill them first")
     try:
@@ -25,9 +25,8 @@ def as_numbers(values: object, name: str) -> Array:
         raise InputError(f"{name} is not an array of numbers: {error}") from None
     if array.dtype.kind not in "biufc":
         raise InputError(f"{name} must hold numbers, got {type(values).__name__} of dtype {array.dtype}")
-    finite = np.isfinite(array)
-    if not finite.all():
-        index = ", ".join(str(i) for i in np.argwhere(~np.atleast_1d(finite))[0])
+    if finite and not np.isfinite(array).all():
+        index = ", ".join(str(i) for i in np.argwhere(~np.isfinite(np.atleast_1d(array)))[0])
         raise InputError(f"{name} contains NaN or infinity, first at index {index}")
     is_complex = array.dtype.kind == "c" and array.imag.any()
     array = np.array(array, np.complex128) if is_complex else np.array(array.real, np.float64)
@@ -76,6 +75,18 @@ def as_matrix(values: MatrixLike, name: str, *, square: bool = False) -> Sparse:
     matrix.data = as_numbers(matrix.data, name).copy()
     matrix.eliminate_zeros()
     return matrix
+
+
+def as_returned(values: object, name: str, size: int, *, real: bool = False) -> Array:
+    """Check the `size` numbers that a user's function returned. NaN and infinity mark a bad design."""
+    array = as_numbers(values, name, finite=False).reshape(-1)
+    if array.size != size:
+        raise InputError(f"{name} must have {size} {'entry' if size == 1 else 'entries'}, got {array.size}")
+    if real and np.iscomplexobj(array):
+        if np.isfinite(array).all():
+            raise InputError(f"{name} must be real")
+        return np.full(size, np.nan)
+    return array
 
 
 def check_length(vector: Array, length: int, name: str, expected: str = "the field") -> None:

@@ -49,6 +49,14 @@ def check_number(value: object, name: str, *, positive: bool = False) -> float:
     return number
 
 
+def check_flag(value: object, name: str) -> bool:
+    """Return True or False. Anything else, such as the text "no", would count as one of them by accident."""
+    is_numpy = getattr(value, "dtype", None) == "bool" and getattr(value, "shape", None) == ()
+    if not (isinstance(value, bool) or is_numpy):
+        raise InputError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
 def check_integer(value: object, name: str, minimum: int = 0) -> int:
     """Return a whole number that is at least `minimum`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:

@@ -7,6 +7,7 @@ import sys
 from typing import Any
 
 from wavebound.model.results import Result
+from wavebound.options import check_flag
 
 QUIET_SECONDS = 0.5
 """Runs shorter than this show nothing."""
@@ -19,7 +20,7 @@ class ProgressLine:
 
     def __init__(self, enabled: bool | None) -> None:
         self._interactive = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-        self._enabled = self._interactive if enabled is None else enabled
+        self._enabled = self._interactive if enabled is None else check_flag(enabled, "progress")
         self._next = QUIET_SECONDS
         self._live: Any = None
 

@@ -106,7 +106,7 @@ def test_a_refused_export_leaves_the_old_file(tmp_path):
     path.write_text("old")
     paper = wb.benchmark("paper-1d", size=11)
     refused = {
-        "grey": random_result(junction(grey=True).problem(THROUGH)),
+        "grey": random_result(junction(boolean=False).problem(THROUGH)),
         "varies along z": volume(""),
         "1D": line(),
         "not a device": random_result(paper),

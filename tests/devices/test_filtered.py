@@ -53,9 +53,9 @@ def test_faults_are_exactly_imagerulers_violations():
         assert Brushes(Canvas(problem), width, width).faults(position).size == violations
 
 
-@pytest.mark.parametrize("grey", [False, True])
-def test_every_reported_design_passes_and_the_last_is_good(grey):
-    device = junction(grey=grey)
+@pytest.mark.parametrize("boolean", [True, False])
+def test_every_reported_design_passes_and_the_last_is_good(boolean):
+    device = junction(boolean=boolean)
     problem, seen = device.problem(THROUGH), {}
 
     def keep(result):

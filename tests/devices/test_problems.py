@@ -17,18 +17,18 @@ def block(**options):
     return Device((0.8, 0.8), 30, 1.2, **options)
 
 
-@pytest.mark.parametrize("grey", [False, True])
+@pytest.mark.parametrize("boolean", [True, False])
 @pytest.mark.parametrize("polarization", ["TM", "TE"])
-def test_absorption_is_the_loss_in_every_cell(grey, polarization):
-    device = block(grey=grey, polarization=polarization, background=2.0)
+def test_absorption_is_the_loss_in_every_cell(boolean, polarization):
+    device = block(boolean=boolean, polarization=polarization, background=2.0)
     result = random_result(device.problem(devices.Absorption(PlaneWave("+y"))))
     lost = np.sum(result.design.theta.imag * np.abs(result.design.field) ** 2) / 30**2
     assert result.design.objective == pytest.approx(2 * math.pi / 1.2 * lost / (math.sqrt(2) * 0.4))
 
 
-@pytest.mark.parametrize("grey", [False, True])
-def test_mode_volume_is_the_energy_over_its_density(grey):
-    device, dipole = block(grey=grey), Dipole((0.3, 0.1))
+@pytest.mark.parametrize("boolean", [True, False])
+def test_mode_volume_is_the_energy_over_its_density(boolean):
+    device, dipole = block(boolean=boolean), Dipole((0.3, 0.1))
     x, y = device.coordinates
     result = random_result(device.problem(devices.ModeVolume(dipole, (x[10], y[12]))))
     permittivity = result.design.theta.real.reshape(48, 48)[12:-12, 12:-12]

@@ -117,6 +117,22 @@ def test_singular_designs_are_stepped_around(method):
     assert design.objective < 1.05
 
 
+@pytest.mark.filterwarnings("ignore:.*encountered in")
+@pytest.mark.parametrize("method", ["auto", "l-bfgs-b", "coordinate"])
+def test_an_objective_that_is_undefined_for_some_designs_is_stepped_around(method):
+    barrier = wb.Smooth(lambda z: np.sum(30 * z - np.log(z - 0.26)), lambda z: 30 - 1 / (z - 0.26))
+    problem = wb.Problem(3 * np.eye(3), np.ones(3), barrier)
+    assert not wb.simulate(problem, 1).feasible
+    assert wb.find_design(problem, method).field == pytest.approx(0.26 + 1 / 30, rel=1e-2)
+
+
+@pytest.mark.parametrize("method", ["ipopt", "exact"])
+def test_a_huge_iteration_limit_is_no_limit(method):
+    problem = build("real", size=3)
+    design = wb.find_design(problem, method, iterations=10**30)
+    assert design.objective == wb.find_design(problem, method).objective
+
+
 @pytest.mark.parametrize("method", ["auto", "greedy", "l-bfgs-b"])
 def test_physics_that_is_always_singular_is_an_error(method):
     problem = wb.Problem(np.diag([0.0, 2.0]), np.ones(2), wb.Energy(), wb.Box([0, -1], [0, 1]))
@@ -136,6 +152,9 @@ def test_physics_that_is_always_singular_is_an_error(method):
         ({"start": [0.0, 1.0]}, "start has 2 entries"),
         ({"start": np.full(6, np.nan)}, "start contains NaN"),
         ({"start": "zeros"}, "start must hold numbers"),
+        ({"progress": "no"}, "progress must be True or False"),
+        ({"monitor": None}, "unknown option"),
+        ({"method": "filtered", "minimum_width": -1}, "minimum_width must be"),
         ({"seed": -1}, "seed must be"),
     ],
 )

@@ -123,6 +123,14 @@ def test_hard_constraints_are_met(method, kind):
     assert wb.simulate(problem, wb.find_design(problem, method).theta).feasible
 
 
+@pytest.mark.parametrize("method", ["primal-dual", "rounding"])
+def test_a_multiple_of_a_ratio_is_a_ratio(method):
+    problem = build("ratio")
+    negated = wb.Problem(problem.operator, problem.source, -2 * problem.objective)
+    expected = -2 * wb.find_design(problem, method).objective
+    assert wb.find_design(negated, method).objective == pytest.approx(expected, rel=1e-3)
+
+
 def test_constraints_that_cannot_be_met_are_reported():
     free = build("real", size=3)
     limit = wb.QuadraticInequality(wb.Energy(), 1e-6)

@@ -48,6 +48,19 @@ DISTANCE = wb.LeastSquares(ONES)
             "does not fix the mode",
         ),
         (lambda: wb.simulate(wb.Problem(EYE, ONES, DISTANCE), [1, 2]), "theta has 2"),
+        (lambda: wb.Problem(EYE, ONES, DISTANCE, metadata=None), "metadata must be a dict"),
+        (lambda: wb.Problem(EYE, ONES, DISTANCE, maximize="no"), "True or False"),
+        (lambda: wb.Grid([[1], [1, 2]]), "each length of the grid"),
+        (lambda: wb.Grid(3, spacing=0), "spacing must not be zero"),
+        (lambda: wb.Problem.affine(EYE, ONES, DISTANCE, operator_terms=sp.eye_array(3)), "must be a list"),
+        (lambda: wb.Problem.affine(EYE, ONES, DISTANCE, operator_term=[EYE]), "mean 'operator_terms'"),
+        (lambda: wb.Problem.mode(EYE, ONES, DISTANCE, eigenvalu=1), "mean 'eigenvalue'"),
+        (lambda: wb.Problem.from_scenarios([], DISTANCE, parameters=None), "unknown option 'parameters'"),
+        (lambda: wb.Separable(abs, abs, 5), "must be a function"),
+        (lambda: wb.Separable(lambda z: z[:2], abs).value(ONES), "must have 3 entries, got 2"),
+        (lambda: wb.Separable(abs, abs, lambda z: z[:2]).gradient(ONES), "must have 3 entries, got 2"),
+        (lambda: wb.Smooth(lambda z: 1j, abs).value(ONES), "must be real"),
+        (lambda: wb.Result(wb.Problem(EYE, ONES, DISTANCE), ONES), "design must be a Design"),
         (lambda: wb.benchmark("paper-3d"), "did you mean"),
     ],
 )
@@ -84,6 +97,15 @@ def test_designs_outside_the_set_are_marked():
     assert wb.simulate(problem, [0.3, 0.6j, 1]).feasible
     for theta in ([0.3, 0.7j, 1], [0.3, 0.6, 1], [0.3, 0.6j, 1.01]):
         assert not wb.simulate(problem, theta).feasible
+
+
+@pytest.mark.parametrize("unit", [2.0**-600, 2.0**600])
+def test_the_residual_does_not_depend_on_the_unit(unit):
+    rng = np.random.default_rng(0)
+    operator, source = rng.normal(size=(9, 9)), rng.normal(size=9)
+    plain, scaled = (wb.simulate(wb.Problem(operator, u * source, wb.Linear(source)), 0) for u in (1, unit))
+    assert 0 < plain.residual < 1e-13
+    assert scaled.residual == pytest.approx(plain.residual, rel=1e-9, abs=0)
 
 
 def test_krylov_agrees_with_lu():
@@ -165,6 +187,7 @@ def test_a_simulator_follows_small_changes_and_survives_a_singular_one():
         (0, -3, "singular"),
         ([1, 1], 0, "distinct"),
         (3, 0, "0 to 2"),
+        ([True, False], 0, "not a mask"),
         (0, 1j, "real"),
     ):
         with pytest.raises(wb.WaveBoundError, match=message):

@@ -9,8 +9,8 @@ import numpy as np
 
 from wavebound.arrays import Array
 from wavebound.devices.goals import Goal, ModeVolume
-from wavebound.devices.layout import density
-from wavebound.devices.region import fill_region, mix
+from wavebound.devices.layout import read_share
+from wavebound.devices.region import mix
 from wavebound.devices.scene import AXES, Scene
 from wavebound.devices.sources import PlaneWave, Port
 from wavebound.errors import InputError
@@ -18,7 +18,6 @@ from wavebound.model.grid import Grid
 from wavebound.model.parameters import Box, Limits
 from wavebound.model.problem import Problem
 from wavebound.model.quadratics import Quadratic
-from wavebound.model.results import Result
 from wavebound.model.scenarios import Scenario
 from wavebound.physics.simulation import simulate
 
@@ -81,7 +80,7 @@ def _describe(scenes: Sequence[Scene], goals: Sequence[Goal], name: str) -> dict
 
 def simulate_scene(scene: Scene, drive: Array, design: object) -> Array:
     """The flat field of a design: a `Result`, or shares of solid."""
-    share = fill_region(scene.region, density(design) if isinstance(design, Result) else design)
+    share = read_share(scene.region, design)
     permittivity = scene.spread(mix(scene.void, scene.solid, share))
     fixed = Problem(scene.operator, drive, Quadratic(), Box(permittivity, permittivity))
     return simulate(fixed, permittivity).field

@@ -22,7 +22,7 @@ from wavebound.errors import InputError
 from wavebound.model.parameters import Boolean, Box
 from wavebound.model.problem import Problem
 from wavebound.model.record import Record
-from wavebound.options import check_choice, check_integer, check_number, checked_options
+from wavebound.options import check_choice, check_flag, check_integer, check_number, checked_options
 from wavebound.physics.yee import Lattice
 
 
@@ -50,8 +50,8 @@ class Device(Record):
         The shape or Boolean array whose cells are designed.
     materials
         `(void, solid)`: what each cell of the region is made of.
-    grey
-        Allow every mixture of the two materials.
+    boolean
+        Allow only the two materials. With False, every mixture of them is allowed.
     mirror, extrude
         Axes, such as "y" or "xy", along which the design is symmetric about the region's middle, or constant.
     boundary
@@ -69,7 +69,7 @@ class Device(Record):
     structures: Sequence[tuple[Any, Any]] = ()
     region: Any = None
     materials: Any = None
-    grey: bool = False
+    boolean: bool = True
     mirror: str = ""
     extrude: str = ""
     boundary: Any = "pml"
@@ -91,8 +91,7 @@ class Device(Record):
             self.region is None or not _is_pair(self.materials)
         ):
             raise InputError("a design needs both a region and materials=(void, solid)")
-        if not isinstance(self.grey, bool | np.bool_):
-            raise InputError(f"grey must be True or False, got {self.grey!r}")
+        self._store(boolean=check_flag(self.boolean, "boolean"))
         self._scene(self.wavelength)
 
     @cached_property
@@ -156,7 +155,7 @@ class Device(Record):
             raise InputError("the device has nothing to design; give it a region and materials")
         listed = check_goals(goals)
         scenes = [self._scene(goal.wavelength, goal.source) for goal in listed]
-        return compile_problem(scenes, listed, self._labels, Box if self.grey else Boolean, name)
+        return compile_problem(scenes, listed, self._labels, Boolean if self.boolean else Box, name)
 
     @checked_options
     def field(self, source: Source, design: object = 0.0, *, wavelength: float | None = None) -> Array:

@@ -13,7 +13,7 @@ from wavebound.devices.layout import Layout, layout_and_design
 from wavebound.devices.region import bounding_box
 from wavebound.errors import BackendError, InputError
 from wavebound.model.results import Result
-from wavebound.options import check_choice
+from wavebound.options import check_choice, checked_options
 from wavebound.storage.atomic import replacing
 from wavebound.storage.limits import PathLike, as_path
 
@@ -23,6 +23,7 @@ MICROMETRE, DATABASE_UNIT = 1e-6, 1e-9
 """In metres."""
 
 
+@checked_options
 def export_design(result: Result, path: PathLike) -> None:
     """Write the design of `result` in the format that the suffix of `path` names.
 

@@ -58,9 +58,12 @@ class Transmission(Goal):
 
     port: Port
 
-    def objective(self, scene: Scene, drive: Array) -> Objective:
+    def __post_init__(self) -> None:
+        super().__post_init__()
         if not isinstance(self.port, Port):
             raise InputError(f"Transmission is measured at a Port, got {type(self.port).__name__}")
+
+    def objective(self, scene: Scene, drive: Array) -> Objective:
         return Overlap(self.port.amplitude(scene).conj())
 
 

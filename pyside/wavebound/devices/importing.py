@@ -10,8 +10,8 @@ import numpy as np
 
 from wavebound.arrays import Array
 from wavebound.devices.export import DESIGN_LAYER, MICROMETRE, SUFFIXES, load_gdstk
-from wavebound.devices.layout import Layout
-from wavebound.devices.region import bounding_box, fill_region, mix
+from wavebound.devices.layout import Layout, read_share
+from wavebound.devices.region import bounding_box, mix
 from wavebound.devices.shapes import NUDGE
 from wavebound.devices.warning import warn
 from wavebound.errors import FileError, InputError, WaveBoundError
@@ -24,27 +24,31 @@ from wavebound.storage.limits import as_path
 
 @checked_options
 def import_design(
-    target: Result | Problem, design: object, *, layer: int = DESIGN_LAYER, threshold: float | None = None
+    result: Result | Problem, design: object, *, layer: int = DESIGN_LAYER, threshold: float | None = None
 ) -> Result:
-    """Simulate `design` in a device, and return it beside the bound of `target`, so that `gap` is its gap.
+    """Simulate `design` in a device, and return it beside the bound of `result`, so that `gap` is its gap.
 
     Parameters
     ----------
+    result
+        The device's `Result`, or its `Problem` if there is no bound.
     design
-        The share of solid in each cell of the design region's bounding box, or a file in one of the
-        formats of `export_design`. A picture is stretched over that box; GDSII keeps its coordinates.
+        A design as for `Device.field`, or a file in one of the formats of `export_design`. A picture is
+        stretched over the design region's bounding box; GDSII keeps its coordinates.
     layer
         The GDSII layer that holds the solid.
     threshold
         Make the design two-valued: solid where its share is at least this.
     """
-    problem, bound = (target.problem, target.bound) if isinstance(target, Result) else (target, None)
+    problem, bound = (result.problem, result.bound) if isinstance(result, Result) else (result, None)
     layout = Layout.of(problem)
     if isinstance(design, str | os.PathLike):
         design = _read(as_path(design), layout, check_integer(layer, "layer"))
-    share = fill_region(layout.region, design)
+    share = read_share(layout.region, design)
     if threshold is not None:
-        share = 1.0 * (share >= check_number(threshold, "threshold"))
+        if check_number(threshold, "threshold") > 1:
+            raise InputError(f"threshold is a share of solid, from 0 to 1, got {threshold!r}")
+        share = 1.0 * (share >= threshold)
     space = problem.space
     theta = mix(space.lower, space.upper, np.tile(share.ravel(), problem.size // share.size))
     simulated = replace(simulate(problem, theta), method="imported")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wavebound.arrays import Array
-from wavebound.devices.region import bounding_box
+from wavebound.devices.region import bounding_box, fill_region
 from wavebound.errors import InputError
 from wavebound.model.grid import Grid
 from wavebound.model.problem import Problem, check_problem
@@ -74,3 +74,10 @@ def density(result: Result) -> Array:
     """The share of solid, from 0 to 1, in each cell of the region's bounding box, indexed [x, y, z]."""
     layout, design = layout_and_design(result)
     return layout.share(design)[bounding_box(layout.region)]
+
+
+def read_share(region: Array, design: object) -> Array:
+    """The share of solid on the whole grid, from a `Result`, one number or an array like `density`'s."""
+    if isinstance(design, Design):
+        raise InputError("a Design does not know its device; pass Result(problem, design)")
+    return fill_region(region, density(design) if isinstance(design, Result) else design)

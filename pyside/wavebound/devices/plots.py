@@ -15,6 +15,7 @@ from wavebound.devices.layout import Layout, layout_and_design
 from wavebound.devices.region import bounding_box
 from wavebound.errors import InputError
 from wavebound.model.results import Result
+from wavebound.options import checked_options
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,6 +24,7 @@ PANEL = 3.4
 """The longer side of a panel, in inches."""
 
 
+@checked_options
 def plot_device(result: Result) -> Figure:
     """The permittivity, and each goal's field under the device's outline. A 3D device is cut across z.
 
@@ -66,6 +68,7 @@ def plot_device(result: Result) -> Figure:
     return figure
 
 
+@checked_options
 def plot_spectrum(
     device: Device, goals: Goal | Sequence[Goal], wavelengths: object, design: object = 0.0
 ) -> Figure:

@@ -49,6 +49,8 @@ RESTRICTED = ("filtered",)
 
 OPTION_CHECKS: dict[str, Callable[[Any, str], object]] = {
     "iterations": partial(check_integer, minimum=1),
+    "minimum_spacing": check_number,
+    "minimum_width": check_number,
     "population": partial(check_integer, minimum=4),
     "samples": partial(check_integer, minimum=1),
     "patience": check_integer,
@@ -99,7 +101,7 @@ def _first_position(search: Search, method: str) -> Array:
 
 
 def run_method(
-    problem: Problem, monitor: Monitor, method: str, *, start: object = None, seed: int = 0, **options: Any
+    problem: Problem, monitor: Monitor, method: str, /, *, start: object = None, seed: int = 0, **options: Any
 ) -> str:
     """Run `method`, offering its designs to `monitor`, and return its status.
 

@@ -25,9 +25,13 @@ def best_move(walker: Walker, index: int) -> Move:
         middle = min(max(best, 1), len(targets) - 2)
         a, b, c = targets[middle - 1 : middle + 2]
         left, right = (moves[b].value - moves[a].value) / (b - a), (moves[c].value - moves[b].value) / (c - b)
-        if not 0 < right - left < np.inf:
+        if best == middle and max(moves[a].value, moves[c].value) == np.inf:
+            # No parabola passes through an undefined merit, so go half way towards it.
+            target = (b + (a if moves[a].value == np.inf else c)) / 2
+        elif 0 < right - left < np.inf:
+            target = (a + b) / 2 - left * (c - a) / (2 * (right - left))
+        else:
             break
-        target = (a + b) / 2 - left * (c - a) / (2 * (right - left))
         if not a < target < c or min(abs(target - each) for each in (a, b, c)) < 1e-7:
             break
         moves[target] = walker.propose(index, target)

@@ -14,7 +14,7 @@ from wavebound.heuristics.algebraic import AlgebraicForm, is_algebraic
 from wavebound.heuristics.convex import convex_quadratic
 from wavebound.heuristics.descent import Descent
 from wavebound.heuristics.enumeration import visit_corners
-from wavebound.heuristics.foreign import Relay
+from wavebound.heuristics.foreign import LARGEST_INTEGER, Relay
 from wavebound.heuristics.integer_program import IntegerProgram
 from wavebound.heuristics.search import Search
 from wavebound.model.problem import Problem
@@ -98,7 +98,7 @@ def _branch(search: Search, descent: Descent, iterations: int, tolerance: float)
     if known is not None and known.feasible:
         program.limit_objective(sense * known.objective)
     model.setParams({"limits/gap": tolerance, "limits/absgap": 1e-9, "misc/catchctrlc": False})
-    model.setParam("limits/totalnodes", iterations)
+    model.setParam("limits/totalnodes", min(iterations, LARGEST_INTEGER))
     model.setParam("randomization/randomseedshift", search.seed % 2**31)
     if math.isfinite(search.monitor.remaining):
         model.setParam("limits/time", min(search.monitor.remaining, 1e20))

@@ -9,12 +9,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import minimize
 
-from wavebound.arrays import Array, Sparse, as_real
+from wavebound.arrays import Array, Sparse
 from wavebound.errors import InputError, UnsupportedError
 from wavebound.heuristics.brushes import OUTSIDE, SOLID, VOID, Brushes, Canvas
 from wavebound.heuristics.search import Search
 from wavebound.model.problem import Problem
-from wavebound.options import check_number
 
 DEFAULT_CELLS = 3
 SHARPNESS = (2.0, 4.0, 8.0, 16.0, 32.0)
@@ -89,7 +88,7 @@ def _cells(problem: Problem, length: float | None, name: str) -> int:
     """A length in whole cells, or 0 if there is none."""
     if length is None:
         return 0
-    cells = as_real(check_number(length, name), name) / problem.grid.spacing[0]
+    cells = length / problem.grid.spacing[0]
     if cells > max(problem.grid.shape):
         raise InputError(
             f"{name} is {length} {problem.grid.unit}, which is {cells:.4g} cells: more than the grid"

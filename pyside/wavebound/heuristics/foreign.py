@@ -8,6 +8,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, Self
 
+LARGEST_INTEGER = 2**31 - 1
+"""A larger limit would overflow in C."""
+
 
 class Relay:
     """Holds the first exception of a callback or signal handler, and raises it when the block ends."""

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+from wavebound.bounds.relaxation import quadratic_objective
 from wavebound.errors import UnsupportedError
 from wavebound.heuristics.primal_dual import primal_dual
 from wavebound.heuristics.search import Search
-from wavebound.model.objective import Ratio
 from wavebound.model.problem import Problem
 
 
 def check(problem: Problem) -> None:
     """Raise unless the objective is quadratic or a `Ratio`."""
-    if not isinstance(problem.objective, Ratio) and problem.objective.quadratic(problem.size) is None:
+    if quadratic_objective(problem) is None:
         raise UnsupportedError("primal-dual needs a quadratic objective or a Ratio; try method='auto'")
 
 

@@ -12,7 +12,7 @@ from wavebound.arrays import Array, Sparse
 from wavebound.errors import SingularError, UnsupportedError
 from wavebound.heuristics.algebraic import AlgebraicForm, is_algebraic
 from wavebound.heuristics.feasibility import restore
-from wavebound.heuristics.foreign import Relay
+from wavebound.heuristics.foreign import LARGEST_INTEGER, Relay
 from wavebound.heuristics.search import Search
 from wavebound.model.objective import QuadraticParts
 from wavebound.model.problem import Problem
@@ -148,7 +148,12 @@ def run(search: Search, *, iterations: int = 3000, tolerance: float = 1e-8) -> s
     )
     limits = np.where(np.arange(start.size) < search.size, 1.0, np.inf)
     floors = np.where(np.arange(constraints.numel())[::-1] < len(program.inequalities), -np.inf, 0.0)
-    settings = {"print_level": 0, "sb": "yes", "max_iter": iterations, "tol": max(tolerance, 1e-16)}
+    settings = {
+        "print_level": 0,
+        "sb": "yes",
+        "max_iter": min(iterations, LARGEST_INTEGER),
+        "tol": max(tolerance, 1e-16),
+    }
     with Relay() as relay:
         watcher = Watcher(search, relay, start.size)
         options: dict[str, Any] = {

@@ -8,12 +8,12 @@ import numpy as np
 
 from wavebound.arrays import Array
 from wavebound.bounds.power import run_power
+from wavebound.bounds.relaxation import quadratic_objective
 from wavebound.bounds.settings import Settings
 from wavebound.errors import UnsupportedError
 from wavebound.heuristics import greedy
 from wavebound.heuristics.search import Search
 from wavebound.heuristics.starts import has_field
-from wavebound.model.objective import Ratio
 from wavebound.model.problem import Problem
 from wavebound.model.results import Bound
 from wavebound.monitor import Monitor
@@ -24,7 +24,7 @@ BOUND_SHARE = 0.7
 
 def check(problem: Problem) -> None:
     """Raise unless the problem has a power bound."""
-    if not isinstance(problem.objective, Ratio) and problem.objective.quadratic(problem.size) is None:
+    if quadratic_objective(problem) is None:
         raise UnsupportedError("rounding needs a quadratic objective or a Ratio; try method='auto'")
 
 

@@ -55,6 +55,9 @@ class Coupling(Record):
         cls, size: int, operators: Sequence[MatrixLike] | None, sources: Sequence[object] | None
     ) -> Coupling:
         """Factor each `[A_i, b_i]` of `A(theta) z = b(theta)` into channels."""
+        for name, terms in (("operator_terms", operators), ("source_terms", sources)):
+            if not (terms is None or isinstance(terms, Sequence | np.ndarray)):
+                raise InputError(f"{name} must be a list, one for each parameter, got {type(terms).__name__}")
         count = max(0 if terms is None else len(terms) for terms in (operators, sources))
         if count == 0:
             raise InputError("an affine problem needs at least one operator term or source term")

@@ -32,7 +32,8 @@ class Grid(Record):
     unit: str = ""
 
     def __post_init__(self) -> None:
-        shape = tuple(check_integer(n, "each length of the grid", 1) for n in np.atleast_1d(self.shape))
+        lengths = np.atleast_1d(np.array(self.shape, object))
+        shape = tuple(check_integer(n, "each length of the grid", 1) for n in lengths)
         if not shape:
             raise InputError("the grid needs at least one axis")
         self._store(shape=shape, unit=str(self.unit))
@@ -40,6 +41,8 @@ class Grid(Record):
             values = as_vector(getattr(self, name), name, real=True, scalar=True)
             check_length(values, len(shape), name, "the grid's shape")
             self._store(**{name: tuple(np.broadcast_to(values, len(shape)).tolist())})
+        if not all(self.spacing):
+            raise InputError("the grid's spacing must not be zero")
 
     @property
     def size(self) -> int:

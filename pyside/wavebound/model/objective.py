@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from wavebound.arrays import Array, Sparse, as_real, as_vector, check_length
+from wavebound.arrays import Array, Sparse, as_real, as_returned, as_vector, check_length
 from wavebound.errors import InputError
 from wavebound.model.record import Record
 
@@ -196,7 +196,7 @@ class Smooth(Objective):
     Parameters
     ----------
     function
-        Maps a field to a real number.
+        Maps a field to a real number. Where that is NaN or infinite, the design is infeasible.
     derivative
         Maps a field to its gradient `g`, such that a small change `dz` changes the value by `Re(g^H dz)`.
     """
@@ -209,9 +209,7 @@ class Smooth(Objective):
             raise InputError("Smooth takes two functions: the objective and its gradient")
 
     def value(self, field: Array) -> float:
-        return as_real(self.function(field), "the value of the Smooth objective")
+        return float(as_returned(self.function(field), "the value of the Smooth objective", 1, real=True)[0])
 
     def gradient(self, field: Array) -> Array:
-        gradient = as_vector(self.derivative(field), "the gradient of the Smooth objective")
-        check_length(gradient, field.size, "the gradient of the Smooth objective")
-        return gradient
+        return as_returned(self.derivative(field), "the gradient of the Smooth objective", field.size)

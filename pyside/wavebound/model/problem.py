@@ -20,7 +20,10 @@ from wavebound.model.objective import Objective, check_objective
 from wavebound.model.parameters import UNIT_BOX, DesignSpace, Limits, check_limits
 from wavebound.model.record import Record
 from wavebound.model.scenarios import Scenario, stack_scenarios
-from wavebound.options import check_integer
+from wavebound.options import check_choice, check_flag, check_integer
+
+OPTIONS = ("maximize", "constraints", "grid", "name", "metadata")
+"""What every constructor takes."""
 
 
 class Problem(Record):
@@ -47,7 +50,7 @@ class Problem(Record):
 
     Notes
     -----
-    `coupling`, `normalization` and `scenario_sizes` are filled in by the other constructors.
+    `coupling`, `normalization` and `scenario_sizes` are internal: the other constructors fill them in.
     """
 
     operator: Any
@@ -66,17 +69,15 @@ class Problem(Record):
 
     def __post_init__(self) -> None:
         self._store(operator=as_matrix(self.operator, "operator", square=True))
-        self._store(
-            source=as_vector(self.source, "source"), name=str(self.name), metadata=dict(self.metadata)
-        )
+        self._store(source=as_vector(self.source, "source"), name=str(self.name))
+        if not isinstance(self.metadata, Mapping):
+            raise InputError(f"metadata must be a dict, got {type(self.metadata).__name__}")
+        self._store(metadata=dict(self.metadata), maximize=check_flag(self.maximize, "maximize"))
         if self.size == 0:
             raise InputError("operator is empty")
         check_length(self.source, self.size, "source", "each side of the operator")
         check_objective(self.objective, "objective")
         self.objective.check_size(self.size)
-        if not isinstance(self.maximize, bool | np.bool_):
-            raise InputError(f"maximize must be True or False, got {self.maximize!r}")
-        self._store(maximize=bool(self.maximize))
         check_limits(self.parameters)
         self._check_constraints()
         self._check_structure()
@@ -118,6 +119,7 @@ class Problem(Record):
         The field, and `theta`, are those of all scenarios end to end. `objective` is one objective of
         that long field, or a list of quadratic objectives, one for each scenario, to be added.
         """
+        _check_options(options)
         operator, source, objective, limits, sizes = stack_scenarios(scenarios, objective)
         return cls(operator, source, objective, limits, scenario_sizes=sizes, **options)
 
@@ -137,6 +139,7 @@ class Problem(Record):
 
         Either list, or any entry, may be None. Each term is stored as a low-rank product.
         """
+        _check_options(options, "parameters", "operator_terms", "source_terms")
         operator = as_matrix(operator, "operator", square=True)
         coupling = Coupling.of_terms(operator.shape[0], operator_terms, source_terms)
         return cls(operator, source, objective, parameters, coupling=coupling, **options)
@@ -151,6 +154,7 @@ class Problem(Record):
         **options: Any,
     ) -> Problem:
         """`z + G diag(theta) z = incident`: the physics with `G = inv(A)` and `incident = G b`."""
+        _check_options(options, "parameters")
         left = as_matrix(greens_function, "greens_function", square=True)
         size = left.shape[0]
         identity = sp.eye_array(size)
@@ -172,6 +176,7 @@ class Problem(Record):
 
         With `Energy` as the objective and a unit vector as the normalisation, this is the mode volume.
         """
+        _check_options(options, "parameters", "eigenvalue")
         operator = as_matrix(operator, "operator", square=True)
         shift = as_vector(eigenvalue, "eigenvalue")
         check_length(shift, 1, "eigenvalue", "one mode")
@@ -229,6 +234,11 @@ class Problem(Record):
             f"{self.size} {'complex' if self.is_complex else 'real'} field entries, "
             f"{self.space.size} {type(self.parameters).__name__} parameters)"
         )
+
+
+def _check_options(options: Mapping[str, Any], *own: str) -> None:
+    for name in options:
+        check_choice(name, (*own, *OPTIONS), "option")
 
 
 def check_problem(problem: object) -> None:

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from wavebound.arrays import Array
-from wavebound.model.problem import Problem
+from wavebound.errors import InputError
+from wavebound.model.problem import Problem, check_problem
 
 
 def _no_history() -> Array:
@@ -150,6 +151,14 @@ class Result:
     status: str = ""
     designs: Mapping[str, Design] = dataclass_field(default_factory=dict)
     bounds: Mapping[str, Bound] = dataclass_field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_problem(self.problem)
+        for name, entry, kind in (("design", self.design, Design), ("bound", self.bound, Bound)):
+            if not (entry is None or isinstance(entry, kind)):
+                raise InputError(
+                    f"a Result's {name} must be a {kind.__name__} or None, got {type(entry).__name__}"
+                )
 
     @property
     def gap(self) -> float:

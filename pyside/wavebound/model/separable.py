@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from wavebound.arrays import Array, as_real, as_vector, check_length
+from wavebound.arrays import Array, as_real, as_returned, as_vector, check_length
 from wavebound.errors import InputError, UnsupportedError
 from wavebound.model.objective import Objective
 
@@ -99,14 +99,18 @@ class Separable(Conjugable):
     def __post_init__(self) -> None:
         if not (callable(self.function) and callable(self.conjugate)):
             raise InputError("Separable takes two functions: the cells' values and their conjugates")
+        if not (self.derivative is None or callable(self.derivative)):
+            raise InputError(f"the derivative of Separable must be a function, got {self.derivative!r}")
 
     def value(self, field: Array) -> float:
-        return float(np.sum(self.function(field)))
+        return float(
+            np.sum(as_returned(self.function(field), "the values of Separable", field.size, real=True))
+        )
 
     def gradient(self, field: Array) -> Array:
         if self.derivative is None:
             raise UnsupportedError("this method needs gradients: give Separable its derivative")
-        return np.asarray(self.derivative(field))
+        return as_returned(self.derivative(field), "the derivative of Separable", field.size)
 
     def conjugates(self, slopes: Array) -> Array:
         values = np.asarray(self.conjugate(slopes), dtype=float)

@@ -6,6 +6,7 @@ import math
 from functools import cached_property
 
 import numpy as np
+import scipy.linalg as la
 import scipy.sparse as sp
 
 from wavebound.arrays import Array, Sparse, as_vector, check_length
@@ -79,13 +80,18 @@ class Simulation:
         return judge(self.problem, self.theta, self.field, self.matrix, self.source)
 
 
+def _norm(vector: Array) -> float:
+    """Unlike NumPy's, this norm neither overflows nor underflows in extreme units."""
+    return float(la.norm(vector, check_finite=False))
+
+
 def judge(problem: Problem, theta: Array, field: Array, matrix: Sparse, source: Array) -> Design:
     """The design whose `field` was found for `matrix @ field = source`."""
     violations = [constraint.violation(field) for constraint in problem.constraints]
-    scale = np.linalg.norm(source)
+    scale = _norm(source)
     if problem.normalization is not None:
-        scale = np.linalg.norm(abs(problem.operator) @ np.abs(field) + np.abs(theta * field))
-    residual = float(np.linalg.norm(matrix @ field - source) / (scale or 1.0))
+        scale = _norm(abs(problem.operator) @ np.abs(field) + np.abs(theta * field))
+    residual = _norm(matrix @ field - source) / (scale or 1.0)
     if problem.normalization is not None:
         violations.append(residual)
     objective = problem.objective.value(field)

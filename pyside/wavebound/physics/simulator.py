@@ -8,6 +8,7 @@ from wavebound.arrays import as_vector, check_length
 from wavebound.errors import InputError
 from wavebound.model.problem import Problem
 from wavebound.model.results import Design
+from wavebound.options import checked_options
 from wavebound.physics.simulation import Simulation, judge, physics_system, read_theta
 from wavebound.physics.updates import LowRankUpdates
 
@@ -21,13 +22,17 @@ class Simulator:
         As for `simulate`. Mode problems are not supported.
     """
 
+    @checked_options
     def __init__(self, problem: Problem, theta: object) -> None:
         self._problem = problem
         self._updates = LowRankUpdates(Simulation(problem, read_theta(problem, theta)))
 
+    @checked_options
     def update(self, indices: object, values: object) -> Design:
         """Set `theta[indices] = values`, and return the new design. A singular change is refused and undone."""
         updates, places = self._updates, as_vector(indices, "indices", real=True)
+        if np.asarray(indices).dtype == bool:
+            raise InputError("indices must be whole numbers, not a mask; np.flatnonzero(mask) gives them")
         is_valid = np.all((places == np.round(places)) & (places >= 0) & (places < updates.theta.size))
         if not (is_valid and 0 < places.size == np.unique(places).size):
             raise InputError(f"indices must be distinct whole numbers from 0 to {updates.theta.size - 1}")
