@@ -14,8 +14,8 @@ from wavebound.heuristics import greedy, interior_point, lbfgsb, rounding, tabu
 from wavebound.heuristics.descent import Descent
 from wavebound.heuristics.enumeration import visit_corners
 from wavebound.heuristics.search import Search
-from wavebound.heuristics.starts import diffused
 from wavebound.heuristics.targets import dive, follow_target
+from wavebound.heuristics.tuning import dither_and_tune
 from wavebound.heuristics.walker import walk
 from wavebound.model.problem import Problem
 
@@ -56,8 +56,9 @@ def run(search: Search, *, restarts: int | None = None) -> str:
             Descent(search, lbfgsb.minimise, 20 * patience, 1e-5, patience).run(search.best)
         if restarts is None and search.feasible and (_close(search) or cost > CHEAP):
             return "converged"
+    dithered = dither_and_tune(search, followed) if followed is not None and search.space.boolean else None
     ends: list[float] = []
-    for start, relax in _starts(search, followed, cost):
+    for start, relax in _starts(search, followed, dithered, cost):
         with search.monitor.stage(f"start {len(ends) + 1}"):
             ends.append(_descend(search, start, cost, 1e-4 if relax else None))
         search.details["starts"] = len(ends)
@@ -91,12 +92,14 @@ def _close(search: Search) -> bool:
     return search.monitor.result().gap <= CLOSE
 
 
-def _starts(search: Search, followed: Array | None, cost: float) -> Iterator[tuple[Array, bool]]:
+def _starts(
+    search: Search, followed: Array | None, dithered: Array | None, cost: float
+) -> Iterator[tuple[Array, bool]]:
     """Starts, the most promising first, and whether each should be relaxed before it is flipped."""
     if search.start is not None:
         yield search.start, True
-    if followed is not None and search.space.boolean:
-        yield diffused(followed), False
+    if followed is not None and dithered is not None:
+        yield dithered, False
         yield followed, True
         with suppress(UnsupportedError, SingularError):
             for _ in range(DIVES if cost <= CHEAP and search.problem.normalization is None else 0):

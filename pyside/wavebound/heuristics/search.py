@@ -154,7 +154,7 @@ class Search:
         elif rank < self._rank:
             self.best, self._rank = np.clip(position, -1, 1), rank
             if simulation is not None and simulation.problem is self.problem:
-                self._accept(self.best, simulation.design)
+                self.accept(self.best, simulation.design)
         if time.monotonic() >= self._next_report:
             self._report()
         return value
@@ -166,7 +166,7 @@ class Search:
             design = Simulation(self.problem, self.space.theta(position)).design
         except SingularError:
             return None
-        self._accept(position, design)
+        self.accept(position, design)
         self._next_report = time.monotonic() + REPORT_SPACING * (time.monotonic() - started)
         return design
 
@@ -174,9 +174,10 @@ class Search:
         """Take note of a design that other code gave to the monitor."""
         design = self.monitor.design
         if design is not None and (position := read_start(self.problem, design)[0]) is not None:
-            self._accept(position, design)
+            self.accept(position, design)
 
-    def _accept(self, position: Array, design: Design) -> None:
+    def accept(self, position: Array, design: Design) -> None:
+        """Offer the monitor a design that was simulated in full at the allowed `position`."""
         self.monitor.offer_design(design)
         rank = design_rank(self.problem, design)
         if rank <= self._simulated[1]:

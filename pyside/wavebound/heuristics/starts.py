@@ -37,9 +37,3 @@ def has_field(problem: Problem, bound: Bound | None) -> bool:
 def two_valued(position: Array) -> Array:
     """The nearest corner."""
     return np.where(position > 0, 1.0, -1.0)
-
-
-def diffused(position: Array) -> Array:
-    """A corner whose running sum follows that of `position`. A long wave hardly sees the change."""
-    solid = np.floor(np.cumsum((position + 1) / 2) + 0.5)
-    return two_valued(np.diff(solid, prepend=0))
