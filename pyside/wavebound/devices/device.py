@@ -12,16 +12,17 @@ import numpy as np
 from wavebound.arrays import Array, as_real, as_vector
 from wavebound.devices.compiling import compile_problem, simulate_scene
 from wavebound.devices.goals import Goal
-from wavebound.devices.materials import check_resolution, permittivity_at, warn
+from wavebound.devices.materials import check_resolution, permittivity_at
 from wavebound.devices.region import label_cells
 from wavebound.devices.scene import COMPONENTS, Scene, make_axis
 from wavebound.devices.shapes import rasterise
 from wavebound.devices.sources import Port, Source
+from wavebound.devices.warning import warn
 from wavebound.errors import InputError
 from wavebound.model.parameters import Boolean, Box
 from wavebound.model.problem import Problem
 from wavebound.model.record import Record
-from wavebound.options import check_choice, check_integer, check_number, checked_options
+from wavebound.options import check_choice, check_flag, check_integer, check_number, checked_options
 from wavebound.physics.yee import Lattice
 
 
@@ -49,8 +50,8 @@ class Device(Record):
         The shape or Boolean array whose cells are designed.
     materials
         `(void, solid)`: what each cell of the region is made of.
-    grey
-        Allow every mixture of the two materials.
+    boolean
+        Allow only the two materials. With False, every mixture of them is allowed.
     mirror, extrude
         Axes, such as "y" or "xy", along which the design is symmetric about the region's middle, or constant.
     boundary
@@ -68,7 +69,7 @@ class Device(Record):
     structures: Sequence[tuple[Any, Any]] = ()
     region: Any = None
     materials: Any = None
-    grey: bool = False
+    boolean: bool = True
     mirror: str = ""
     extrude: str = ""
     boundary: Any = "pml"
@@ -90,8 +91,7 @@ class Device(Record):
             self.region is None or not _is_pair(self.materials)
         ):
             raise InputError("a design needs both a region and materials=(void, solid)")
-        if not isinstance(self.grey, bool | np.bool_):
-            raise InputError(f"grey must be True or False, got {self.grey!r}")
+        self._store(boolean=check_flag(self.boolean, "boolean"))
         self._scene(self.wavelength)
 
     @cached_property
@@ -112,8 +112,7 @@ class Device(Record):
     @property
     def coordinates(self) -> list[Array]:
         """The cells' centres along each axis, without the PML: the grid of every array that describes it."""
-        lines = zip(self._lattice.axes, self._lattice.coordinates(), strict=True)
-        return [centres[axis.layer : axis.cells - axis.layer] for axis, centres in lines]
+        return self._lattice.inner_centres()
 
     @cached_property
     def _labels(self) -> Array:
@@ -156,7 +155,7 @@ class Device(Record):
             raise InputError("the device has nothing to design; give it a region and materials")
         listed = check_goals(goals)
         scenes = [self._scene(goal.wavelength, goal.source) for goal in listed]
-        return compile_problem(scenes, listed, self._labels, Box if self.grey else Boolean, name)
+        return compile_problem(scenes, listed, self._labels, Boolean if self.boolean else Box, name)
 
     @checked_options
     def field(self, source: Source, design: object = 0.0, *, wavelength: float | None = None) -> Array:
@@ -168,7 +167,7 @@ class Device(Record):
             raise InputError(f"source must be a Dipole, PlaneWave or Port, got {type(source).__name__}")
         scene = self._scene(wavelength, source)
         field = simulate_scene(scene, source.drive(scene), design).reshape(self._lattice.field_shape)
-        return field[:, *(slice(axis.layer, axis.cells - axis.layer) for axis in self._lattice.axes)]
+        return field[:, *self._lattice.inner]
 
     @checked_options
     def evaluate(self, goal: Goal, design: object = 0.0) -> float:

@@ -11,9 +11,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from wavebound.arrays import Array, as_real, as_vector
-from wavebound.devices.materials import warn
 from wavebound.devices.scene import Scene
 from wavebound.devices.sources import Dipole, PlaneWave, Port, Source
+from wavebound.devices.warning import warn
 from wavebound.errors import InputError
 from wavebound.model.objective import Objective, Ratio
 from wavebound.model.quadratics import Linear, Overlap, Quadratic, SumOfSquares
@@ -58,9 +58,12 @@ class Transmission(Goal):
 
     port: Port
 
-    def objective(self, scene: Scene, drive: Array) -> Objective:
+    def __post_init__(self) -> None:
+        super().__post_init__()
         if not isinstance(self.port, Port):
             raise InputError(f"Transmission is measured at a Port, got {type(self.port).__name__}")
+
+    def objective(self, scene: Scene, drive: Array) -> Objective:
         return Overlap(self.port.amplitude(scene).conj())
 
 
