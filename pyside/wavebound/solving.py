@@ -13,6 +13,7 @@ from wavebound.bounds.relaxation import quadratic_objective
 from wavebound.bounds.settings import Settings
 from wavebound.errors import InputError, SingularError
 from wavebound.heuristics.api import check_method, find_design, run_method
+from wavebound.heuristics.auto import is_settled
 from wavebound.model.problem import Problem
 from wavebound.model.results import Result
 from wavebound.monitor import Callback, Monitor
@@ -110,12 +111,12 @@ def _run_stages(
         design(earlier, DESIGN_SHARE)
     with monitor.stage("power bound", 1.0 if is_native else 1 - DESIGN_SHARE):
         found = run_power(monitor, settings, start=monitor.bound)
-    is_settled = box_problem(monitor) is not None and not problem.space.boolean
+    is_final = box_problem(monitor) is not None and is_settled(problem, monitor.result().gap)
     was_cut = monitor.design is None or monitor.design.status == "time_limit"
     if not is_native:
         design(earlier)
     elif found.status != "infeasible" and monitor.result().gap > settings.tolerance:
-        if method == "auto" and not is_settled:
+        if method == "auto" and not is_final:
             design(found)
         elif was_cut:
             design(monitor.design)

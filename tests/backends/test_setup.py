@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 
@@ -66,6 +67,16 @@ def test_doctor_reports_without_downloading(wavebound):
     assert all(
         each["works"] or f"wavebound[{name}]" in each["detail"] for name, each in report["extras"].items()
     )
+
+
+def test_a_project_with_another_pythoncall_is_named_as_the_cause(wavebound, tmp_path):
+    (tmp_path / "Project.toml").touch()
+    (tmp_path / "Manifest.toml").write_text('[[deps.PythonCall]]\nversion = "0.9.1"')
+    done = wavebound(
+        *SOLVE, PYTHON_JULIACALL_EXE=shutil.which("false"), PYTHON_JULIACALL_PROJECT=str(tmp_path)
+    )
+    assert done.returncode
+    assert "pip install juliacall==0.9.1" in done.stderr
 
 
 def test_importing_the_back_end_starts_nothing():

@@ -120,7 +120,7 @@ def test_a_refused_export_leaves_the_old_file(tmp_path):
 
 def test_the_plot_has_physical_axes_and_a_field_for_each_wavelength(result):
     figure = devices.plot_device(result)
-    figure.savefig(io.BytesIO())
+    assert figure._repr_png_().startswith(b"\x89PNG")
     permittivity, _, second = figure.axes
     assert permittivity.images[0].get_extent() == pytest.approx([-0.8, 0.8, -1.2, 1.2])
     assert "µm" in permittivity.get_xlabel()

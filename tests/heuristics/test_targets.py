@@ -22,6 +22,12 @@ def test_paper_1d(method, limit):
     assert POWER_BOUND_1D < wb.find_design(wb.benchmark("paper-1d"), method).objective <= limit
 
 
+def test_a_loose_relaxation_is_sampled_for_better_designs():
+    """The relaxation's mean field leads to a gap of 200%. SCIP's global optimum has 67.9%."""
+    problem = wb.benchmark("packet-1d", size=41, frequency=2, width=10, amplitude=3)
+    assert 0.679 < wb.solve(problem).gap < 0.8
+
+
 def test_ipopt_ends_where_it_did_in_the_paper():
     assert wb.find_design(wb.benchmark("paper-1d"), "ipopt").objective == pytest.approx(0.6525, abs=1e-4)
 

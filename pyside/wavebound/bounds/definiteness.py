@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from wavebound.arrays import Array, Sparse
 from wavebound.bounds.forms import ROUNDOFF
-from wavebound.linalg.cholesky import Cholesky, Solver, analyse
+from wavebound.linalg.cholesky import Cholesky, Solver
 from wavebound.linalg.lu import LU
 from wavebound.linalg.pattern import Pattern
 
@@ -58,7 +58,7 @@ class SingularValueProof:
     def __init__(self, matrix: Sparse) -> None:
         real = real_embedding(matrix)
         size = abs(real)
-        self._cholesky = analyse(Pattern(size.T @ size))
+        self._cholesky = Cholesky(Pattern(size.T @ size))
         self._gram = self._cholesky.pattern.values_of(real.T @ real)
         terms = np.bincount(real.indices, minlength=real.shape[1]) + 4
         self._uncertainty = ROUNDOFF * terms * (size.T @ size.sum(axis=1))

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from wavebound.arrays import Array, Sparse
 from wavebound.bounds.definiteness import real_embedding
 from wavebound.bounds.forms import Forms
-from wavebound.linalg.cholesky import Cholesky, analyse
+from wavebound.linalg.cholesky import Cholesky
 from wavebound.linalg.pattern import Congruence
 
 
@@ -138,7 +138,7 @@ class NormalForm:
     @cached_property
     def cholesky(self) -> Cholesky:
         """The analysis of `T`, for a real normal form."""
-        return self.origin.cholesky if self.origin is not None else analyse(self.assembly.pattern)
+        return self.origin.cholesky if self.origin is not None else Cholesky(self.assembly.pattern)
 
     @property
     def real(self) -> NormalForm:

@@ -30,7 +30,7 @@ def plot_device(result: Result) -> Figure:
 
     A field with one component is shown by its real part, and any other by its magnitude.
     """
-    from matplotlib.figure import Figure
+    from wavebound.notebook import NotebookFigure
 
     layout, design = layout_and_design(result)
     metadata, shape = result.problem.metadata, layout.grid.shape
@@ -46,7 +46,9 @@ def plot_device(result: Result) -> Figure:
     aspect = float(np.clip(np.ptp(edges[1]) / np.ptp(edges[0]), 0.3, 1.3)) if len(shape) > 1 else 0.6
     columns = min(1 + wavelengths.size, 3)
     rows = math.ceil((1 + wavelengths.size) / columns)
-    figure = Figure((columns * (PANEL + 1.2), rows * (PANEL * aspect + 0.8) + 0.4), layout="constrained")
+    figure = NotebookFigure(
+        (columns * (PANEL + 1.2), rows * (PANEL * aspect + 0.8) + 0.4), layout="constrained"
+    )
     figure.suptitle(_summary(result), parse_math=False, fontsize="medium")
     panels = [figure.add_subplot(rows, columns, 1 + n) for n in range(1 + wavelengths.size)]
 
@@ -73,12 +75,12 @@ def plot_spectrum(
     device: Device, goals: Goal | Sequence[Goal], wavelengths: object, design: object = 0.0
 ) -> Figure:
     """Each goal's figure of merit against wavelength, for a design given as for `Device.field`."""
-    from matplotlib.figure import Figure
+    from wavebound.notebook import NotebookFigure
 
     if not isinstance(device, Device):
         raise InputError(f"expected a Device, got {type(device).__name__}")
     listed, each = check_goals(goals), np.sort(as_vector(wavelengths, "wavelengths", real=True))
-    figure = Figure((6, 3.2), layout="constrained")
+    figure = NotebookFigure((6, 3.2), layout="constrained")
     panel = figure.add_subplot()
     for number, goal in enumerate(listed):
         port = getattr(goal, "port", None)

@@ -14,7 +14,7 @@ from wavebound.heuristics import greedy, interior_point, lbfgsb, rounding, tabu
 from wavebound.heuristics.descent import Descent
 from wavebound.heuristics.enumeration import visit_corners
 from wavebound.heuristics.search import Search
-from wavebound.heuristics.targets import dive, follow_target
+from wavebound.heuristics.targets import dive, follow_draws, follow_target
 from wavebound.heuristics.tuning import dither_and_tune
 from wavebound.heuristics.walker import walk
 from wavebound.model.problem import Problem
@@ -41,6 +41,11 @@ def simulation_cost(problem: Problem) -> float:
     return 1 + work * (1 + problem.is_complex)
 
 
+def is_settled(problem: Problem, gap: float) -> bool:
+    """Whether a grey design that followed its target has nothing to gain from the power bound's solution."""
+    return not problem.space.boolean and (gap <= CLOSE or simulation_cost(problem) > CHEAP)
+
+
 def run(search: Search, *, restarts: int | None = None) -> str:
     """Follow a bound's field if the objective names a target; then descend from a few starts."""
     if search.space.boolean and search.size <= ENUMERATION_LIMIT:
@@ -56,6 +61,9 @@ def run(search: Search, *, restarts: int | None = None) -> str:
             Descent(search, lbfgsb.minimise, 20 * patience, 1e-5, patience).run(search.best)
         if restarts is None and search.feasible and (_close(search) or cost > CHEAP):
             return "converged"
+        if search.bound is not None and cost <= CHEAP:
+            with suppress(UnsupportedError), search.monitor.stage("draws", 0.5):
+                follow_draws(search, search.bound)
     dithered = dither_and_tune(search, followed) if followed is not None and search.space.boolean else None
     ends: list[float] = []
     for start, relax in _starts(search, followed, dithered, cost):

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from wavebound.arrays import Array, Sparse
 from wavebound.errors import UnsupportedError
 from wavebound.heuristics.algebraic import real_matrix
-from wavebound.linalg.cholesky import analyse
+from wavebound.linalg.cholesky import Cholesky
 from wavebound.linalg.pattern import Pattern
 from wavebound.model.problem import Problem
 
@@ -30,7 +30,7 @@ def convex_quadratic(problem: Problem, method: str) -> tuple[Sparse, Array]:
     pattern = Pattern(real)
     values = pattern.values_of(real)
     values[pattern.diagonal] += 1e-10 * np.abs(values).max() or 1.0
-    if analyse(pattern).factor(values) is None:
+    if Cholesky(pattern).factor(values) is None:
         raise UnsupportedError(f"{refusal}, but this one is not convex; try method='auto'")
     return hessian, np.sum([each[1] for each in expanded], axis=0)
 

@@ -11,7 +11,7 @@ from wavebound.arrays import Array, Sparse
 from wavebound.heuristics.algebraic import real_matrix, real_vector
 from wavebound.heuristics.convex import convex_quadratic, preferred_field
 from wavebound.heuristics.search import Search
-from wavebound.linalg.cholesky import Cholesky, analyse
+from wavebound.linalg.cholesky import Cholesky
 from wavebound.linalg.pattern import Pattern, structure_of
 from wavebound.physics.simulation import physics_system
 
@@ -92,7 +92,7 @@ class Penalised:
 
     def _solver(self, newton: Sparse) -> Callable[[Array], Array]:
         if self._cholesky is None:
-            self._cholesky = analyse(self._pattern())
+            self._cholesky = Cholesky(self._pattern())
         pattern = self._cholesky.pattern
         values = pattern.values_of(newton)
         diagonal = values[pattern.diagonal]

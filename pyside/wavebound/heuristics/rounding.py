@@ -28,23 +28,29 @@ def check(problem: Problem) -> None:
         raise UnsupportedError("rounding needs a quadratic objective or a Ratio; try method='auto'")
 
 
-def draws(search: Search, bound: Bound, count: int) -> Iterator[Array]:
-    """Positions that fit the bound's field, and then fields drawn from the relaxed solution.
+def deviation(search: Search, bound: Bound) -> Array | None:
+    """A random change of the bound's field, or None if the relaxed solution has no spread.
 
     The relaxation replaces `z z^H` by `field field^H + directions directions^H`: the second moment of
-    `field + directions @ normal`. Some draws use less than the whole spread, which is often better.
+    `field + directions @ normal`.
     """
-    rng, directions = search.rng, bound.directions
-    centre = search.fit.position(bound.field)
+    if bound.directions is None or not np.isfinite(bound.directions).all():
+        return None
+    normal: Array = search.rng.standard_normal((bound.directions.shape[1],))
+    if search.problem.is_complex:
+        normal = (normal + 1j * search.rng.standard_normal(normal.size)) / np.sqrt(2)
+    return bound.directions @ normal
+
+
+def draws(search: Search, bound: Bound, count: int) -> Iterator[Array]:
+    """Positions that fit the bound's field, and then drawn fields. Half the spread is often better than all."""
+    rng, centre = search.rng, search.fit.position(bound.field)
     yield centre
     for _ in range(count - 1):
-        if directions is None or not np.isfinite(directions).all():
+        if (change := deviation(search, bound)) is None:
             yield np.clip(centre + rng.uniform(-1, 1, search.size) * rng.random(), -1, 1)
-            continue
-        normal: Array = rng.standard_normal((directions.shape[1],))
-        if search.problem.is_complex:
-            normal = (normal + 1j * rng.standard_normal(normal.size)) / np.sqrt(2)
-        yield search.fit.position(bound.field + rng.choice([0.5, 1.0]) * (directions @ normal))
+        else:
+            yield search.fit.position(bound.field + rng.choice([0.5, 1.0]) * change)
 
 
 def best_draws(search: Search, bound: Bound, count: int) -> list[Array]:

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from wavebound.arrays import Array, Sparse
-from wavebound.linalg.cholesky import Solver, analyse
+from wavebound.linalg.cholesky import Cholesky, Solver
 from wavebound.linalg.pattern import Congruence, Pattern, structure_of
 
 ITERATIONS = 80
@@ -34,7 +34,7 @@ class SignProgram:
         self._columns, self._source = sp.csr_array(self._rows.T), np.tile(source, 2)
         touched = structure_of(self._rows)
         pattern = Pattern(touched.T @ touched + structure_of(hessian))
-        self._congruence, self._cholesky = Congruence(self._rows, self._rows, pattern), analyse(pattern)
+        self._congruence, self._cholesky = Congruence(self._rows, self._rows, pattern), Cholesky(pattern)
         self._base = pattern.values_of(hessian)
         self._warm: tuple[Array, Array, Array] | None = None
         self.factorisations = 0

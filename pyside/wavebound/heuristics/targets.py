@@ -12,17 +12,20 @@ from wavebound.bounds.api import starting_bound
 from wavebound.errors import UnsupportedError
 from wavebound.heuristics.penalised import Penalised
 from wavebound.heuristics.primal_dual import primal_dual
+from wavebound.heuristics.rounding import deviation
 from wavebound.heuristics.search import Search
 from wavebound.heuristics.starts import two_valued
 from wavebound.model.parameters import Box
 from wavebound.model.problem import Problem
 from wavebound.model.quadratics import LeastSquares
+from wavebound.model.results import Bound
 from wavebound.model.separable import Misfit
 from wavebound.monitor import Monitor
 from wavebound.physics.simulation import Simulation
 
 DIVE_SHARE = 0.07
 """The share of the grey positions that each round of a dive makes two-valued."""
+DRAWS = 8
 
 
 def follow_target(search: Search) -> Array | None:
@@ -44,6 +47,17 @@ def follow_target(search: Search) -> Array | None:
             position = search.space.position(monitor.design.theta)
             search.offer(position)
     return position
+
+
+def follow_draws(search: Search, bound: Bound) -> None:
+    """Run the primal-dual method from fields that a loose relaxation mixes. Each may lead to another design."""
+    for _ in range(DRAWS):
+        if (change := deviation(search, bound)) is None or not change.any():
+            return
+        try:
+            primal_dual(search.problem, search.monitor, start=replace(bound, field=bound.field + change))
+        finally:
+            search.adopt()
 
 
 def _least_squares_form(problem: Problem) -> Problem | None:

@@ -83,11 +83,6 @@ class Cholesky:
         return self._method.roundings()
 
 
-def analyse(pattern: Pattern) -> Cholesky:
-    """Order and analyse a pattern."""
-    return Cholesky(pattern)
-
-
 def _choose_method(pattern: Pattern) -> Method:
     dense = Dense(pattern)
     if dense.flops < NEGLIGIBLE_FLOPS / 100 or len(pattern) > pattern.size**2 / 8:

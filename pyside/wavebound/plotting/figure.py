@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import math
 import textwrap
 from collections.abc import Callable
@@ -15,21 +14,13 @@ from matplotlib.figure import Figure
 
 from wavebound.arrays import Array
 from wavebound.model.results import Result
+from wavebound.notebook import NotebookFigure
 from wavebound.plotting.panels import draw_convergence, draw_curves, draw_design, draw_map, histories, literal
 from wavebound.plotting.views import View, pattern_of, target_of, views_of
 
 Panel = Callable[[Axes], None]
 LINE_WIDTH, MAP_WIDTH, LINE_HEIGHT = 9.0, 4.0, 2.1
 """In inches."""
-
-
-class NotebookFigure(Figure):
-    """A figure that a notebook shows even though `pyplot` has not set it up to."""
-
-    def _repr_png_(self) -> bytes:
-        picture = io.BytesIO()
-        self.savefig(picture, format="png", bbox_inches="tight")
-        return picture.getvalue()
 
 
 def draw(result: Result) -> Figure:

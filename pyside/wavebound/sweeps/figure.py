@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from wavebound.plotting.figure import NotebookFigure
+from wavebound.notebook import NotebookFigure
 from wavebound.plotting.panels import literal
 from wavebound.sweeps.goals import Curve
 from wavebound.sweeps.grid import is_real, label

@@ -8,6 +8,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib import metadata, util
@@ -50,6 +51,15 @@ class Installation:
         # The process is Julia's alone, so Julia may have its signals, which its threads need.
         own = {"PYTHON_JULIACALL_HANDLE_SIGNALS": "yes", "PYTHON_JULIACALL_STARTUP_FILE": "no"}
         return {**os.environ, **offline, **own, EXECUTABLE: self.executable, PROJECT: self.project}
+
+    def mismatch(self) -> str:
+        """A sentence if the project's PythonCall is not juliacall's version, which Julia reports obscurely."""
+        with suppress(OSError, ValueError, LookupError, TypeError, metadata.PackageNotFoundError):
+            manifest = tomllib.loads(Path(self.project, "Manifest.toml").read_text(encoding="utf-8"))
+            theirs, ours = manifest["deps"]["PythonCall"][0]["version"], metadata.version("juliacall")
+            if theirs != ours:
+                return f"Its PythonCall is {theirs}, but juliacall is {ours}: run pip install juliacall=={theirs}."
+        return ""
 
     def __str__(self) -> str:
         return f"{self.executable} with the project {self.project}"

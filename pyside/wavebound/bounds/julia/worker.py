@@ -86,9 +86,8 @@ class Worker:
             return dict(self.result(self._started, check_and_explain))
         except BackendError as error:
             self.stop()
-            raise BackendError(
-                f"{self.julia} cannot load WaveBound.jl. {installation.REMEDY} {error}"
-            ) from None
+            remedy = self.julia.mismatch() or installation.REMEDY
+            raise BackendError(f"{self.julia} cannot load WaveBound.jl. {remedy} {error}") from None
 
     def _serve(self) -> None:
         assert self.process.stdin and self.process.stdout  # noqa: PT018

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from wavebound.arrays import Array, Sparse
 from wavebound.bounds.memory import require_memory
 from wavebound.bounds.normal_form import NormalForm
-from wavebound.linalg.cholesky import Cholesky, Solver, analyse
+from wavebound.linalg.cholesky import Cholesky, Solver
 from wavebound.linalg.pattern import (
     DENSE_ROW,
     DenseRows,
@@ -40,7 +40,7 @@ class NewtonSystem:
         own = form.assembly.pattern
         pattern = Pattern(own.graph + structure_of(sparse).T @ structure_of(sparse) + dense.structure())
         is_same = len(pattern) == len(own)
-        self.cholesky = form.cholesky if is_same else analyse(pattern)
+        self.cholesky = form.cholesky if is_same else Cholesky(pattern)
         self._own: Array | slice = slice(None) if is_same else pattern.locate(own.rows, own.columns)
         first, second = lower_pairs(sparse)
         places = pattern.locate(sparse.indices[first], sparse.indices[second])
