@@ -11,11 +11,12 @@ import numpy as np
 
 from wavebound.arrays import Array
 from wavebound.linalg.compiled import dgemm, dsyrk, kernel
+from wavebound.linalg.tiles import HEIGHT, WIDTH, subtract_product
 
 STRIP = 8
 """Columns are eliminated this many at a time, and all other work is matrix multiplication."""
-SMALL_BORDER, UPDATE_STRIP = 200, 24
-"""Small updates go through `dgemm` in strips: only it has kernels that do not repack their input."""
+SMALL_FRONT = 500
+"""Up to this many rows, a front is eliminated in tiles and without the BLAS."""
 LETTERS = tuple(b"LNT")
 
 
@@ -81,13 +82,25 @@ def _eliminate(panel: Array, update: Array, pivots: int, border: int, whole: Arr
             dgemm(plain, turned, m, n, k, minus, known, stride, known, stride, one, target, stride)
     below, target = at + 8 * pivots, np.intp(update.ctypes.data)
     whole[0], whole[2] = border, pivots
-    if border > SMALL_BORDER:
-        dsyrk(lower, plain, m, k, minus, below, stride, zero, target, outer)
-        return True
-    for first in range(0, border, UPDATE_STRIP):
-        whole[0], whole[1] = border - first, min(UPDATE_STRIP, border - first)
-        known, corner = below + 8 * first, target + 8 * first * (border + 1)
-        dgemm(plain, turned, m, n, k, minus, known, stride, known, stride, zero, corner, outer)
+    dsyrk(lower, plain, m, k, minus, below, stride, zero, target, outer)
+    return True
+
+
+@kernel()
+def _eliminate_small(panel: Array, update: Array, pivots: int, border: int) -> bool:
+    """The same in tiles, each strip taking the updates of all before it. The border must hold a tile."""
+    height, at, target = pivots + border, np.intp(panel.ctypes.data), np.intp(update.ctypes.data)
+    for first in range(0, pivots, WIDTH):
+        count, corner = min(WIDTH, pivots - first), at + 8 * first * (height + 1)
+        if first:
+            subtract_product(corner, height, at + 8 * first, height, height - first, count, first, True)
+        if not _eliminate_strip(panel, height, first, first + count):
+            return False
+    for first in range(0, border, WIDTH):
+        count, corner = min(WIDTH, border - first), target + 8 * first * (border + 1)
+        subtract_product(
+            corner, border, at + 8 * (pivots + first), height, border - first, count, pivots, False
+        )
     return True
 
 
@@ -145,7 +158,13 @@ def factor(
                 first, last = (split, size) if is_eliminated else (0, split)
                 target, stride, skip = (update, rim, pivots) if is_eliminated else (panel, height, 0)
                 _add_columns(workspace[updates[child] :], rows[:size], first, last, target, stride, skip)
-            if not is_eliminated and not _eliminate(panel, update, pivots, rim, whole, scalars):
+            if is_eliminated:
+                break
+            if rim >= HEIGHT and height <= SMALL_FRONT:
+                is_definite = _eliminate_small(panel, update, pivots, rim)
+            else:
+                is_definite = _eliminate(panel, update, pivots, rim, whole, scalars)
+            if not is_definite:
                 return False
     return True
 
