@@ -16,6 +16,8 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 import wavebound as wb
+from contests import UNIT
+from measuring import measure
 from wavebound.errors import BackendError, UnsupportedError
 from wavebound.heuristics.api import METHODS, check_method
 from wavebound.library import BUILDERS
@@ -34,7 +36,7 @@ def method_rows(arguments):
     for name in arguments.problems:
         problem = wb.benchmark(name)
         bound, seconds = timed(wb.power_bound, problem, time_limit=arguments.bound_limit, progress=False)
-        yield f"**{name}**", "power bound", f"{bound.value:.6g}", "", f"{seconds:.1f}", bound.status
+        yield name, "power bound", f"{bound.value:.6g}", "", f"{seconds:.1f}", bound.status
         for method in arguments.methods:
             try:
                 check_method(method, {}, problem)
@@ -70,9 +72,7 @@ def target_rows(arguments):
 
     unit, problem = arguments.unit, wb.benchmark("paper-2d")
     if unit is None:
-        from peers import unit_seconds
-
-        unit = unit_seconds()
+        unit = measure(*UNIT, {})["cpu"]
     for method, start in (("sign-flip", wb.diagonal_bound(problem, progress=False)), ("auto", None)):
         design, seconds = timed(wb.find_design, problem, method, start=start, progress=False)
         cost = f"{seconds:.1f} ({seconds / unit:.2f} units)"
@@ -90,6 +90,24 @@ def target_rows(arguments):
         yield f"{name}, auto", f"{design.objective:.7g}", f"{seconds:.1f}", peer
 
 
+def by_problem(rows):
+    """The objectives alone, with a column for each problem. A star marks a run that was cut short."""
+    cells, problems = {}, []
+    for problem, method, objective, gap, _, status in rows:
+        problems += [problem] if problem else []
+        figure = objective and f"{float(objective):.4g}" + "\\*" * (status == "time_limit")
+        cells.setdefault(method, {})[problems[-1]] = gap if gap == "infeasible" else figure
+    return [
+        ("", *problems),
+        *((name, *(row.get(each, "") for each in problems)) for name, row in cells.items()),
+    ]
+
+
+def markdown(rows):
+    lines = [f"| {' | '.join(row)} |" for row in rows]
+    return [lines[0], "|---" * len(rows[0]) + "|", *lines[1:]]
+
+
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -102,16 +120,18 @@ def main():
     parser.add_argument("--unit", type=float, help="the peer's time on paper-2d, to save measuring it")
     parser.add_argument("--write", action="store_true")
     arguments = parser.parse_args()
-    lines = []
+    rows = []
     with threadpool_limits(1):
         for row in (method_rows if arguments.table == "methods" else target_rows)(arguments):
-            new = [f"| {' | '.join(row)} |", *([] if lines else ["|---" * len(row) + "|"])]
-            print(*new, sep="\n", flush=True)
-            lines += new
+            rows.append(row)
+            print(*markdown(rows)[len(rows) if len(rows) > 1 else 0 :], sep="\n", flush=True)
     if arguments.write:
         page, marker = ROOT / "docs" / "heuristics.md", f"<!-- {arguments.table} -->"
+        lines = markdown(by_problem(rows[1:]) if arguments.table == "methods" else rows)
         table = "\n".join([marker, "", *lines, "", marker])
-        page.write_text(re.sub(f"{marker}.*{marker}", table, page.read_text("utf-8"), flags=re.S), "utf-8")
+        page.write_text(
+            re.sub(f"{marker}.*{marker}", lambda _: table, page.read_text("utf-8"), flags=re.S), "utf-8"
+        )
 
 
 if __name__ == "__main__":

@@ -1,9 +1,10 @@
 """Run one job in this process, and print its value, time and memory as JSON.
 
-python benchmarks/job.py PROBLEM TASK TOOL [OPTIONS AS JSON]
+python benchmarks/job.py PROBLEM TASK TOOL [OPTIONS AS JSON] [LIMIT IN CPU SECONDS]
 """
 
 import json
+import math
 import resource
 import sys
 import time
@@ -12,9 +13,11 @@ import psutil
 
 import problems
 import wavebound as wb
+from wavebound.bounds.native import dense
 from wavebound.linalg.cholesky import Cholesky
 
 TASKS = {"diagonal": wb.diagonal_bound, "power": wb.power_bound, "design": wb.find_design}
+BACKENDS = {"WaveBound": "native", "COSMO": "julia"}
 
 
 def cpu_seconds():
@@ -23,50 +26,69 @@ def cpu_seconds():
     return time.process_time() + sum(sum(worker.cpu_times()[:2]) for worker in workers)
 
 
-def count_factorisations(totals):
-    factor = Cholesky.factor
+def time_factorisations(totals):
+    """Count the sparse Cholesky factorisations, and time them with the dense method's."""
 
-    def timed(self, values):
-        started = time.process_time()
-        solver = factor(self, values)
-        totals["factorising"] += time.process_time() - started
-        totals["factorisations"] += 1
-        return solver
+    def timed(function, count):
+        def call(*arguments, **options):
+            started = time.process_time()
+            try:
+                return function(*arguments, **options)
+            finally:
+                totals["factorising"] += time.process_time() - started
+                totals["factorisations"] += count
 
-    Cholesky.factor = timed
+        return call
+
+    Cholesky.factor = timed(Cholesky.factor, 1)
+    dense._cholesky = timed(dense._cholesky, 0)
 
 
-def prepare(name, task, tool, options):
-    """The function to time, and one that turns what it returns into a value and a status."""
-    problem = problems.build(name)
-    if tool.startswith("wavebound"):
-        backend = {} if task == "design" else {"backend": tool.partition("-")[2] or "native"}
-        # Load the compiled kernels or start Julia, as imports are left out of the peers' times too.
-        TASKS[task](wb.benchmark("paper-1d", size=21), **backend)
-        if problem.size > 2000 and not name.startswith("paper-1d"):
-            wb.diagonal_bound(wb.benchmark("paper-2d", size=55), max_iterations=1)
+def prepare(problem, name, task, tool, options, limit):
+    """The function to time, and one that turns what it returns into a certified value and a status."""
+    if tool in BACKENDS:
+        backend = {} if task == "design" else {"backend": BACKENDS[tool]}
+        warm_up(problem, task, backend)
         attribute = "objective" if task == "design" else "value"
+        if tool == "COSMO" and math.isfinite(limit):  # Julia's process is not under this one's limit
+            options = {**options, "time_limit": limit}
         return lambda: TASKS[task](problem, **backend, **options), lambda x: (getattr(x, attribute), x.status)
     import peers
 
+    def certify(multipliers):
+        return peers.certified(problem, multipliers), ""
+
+    if tool == "CHOLMOD":
+        return peers.cholmod_factorisation(problem), lambda factor: (8 * factor.L().nnz, "")
     if tool == "dolphindes":
-        return lambda: peers.dolphindes_local(int(name.split(":")[1]), **options), lambda x: (x, "claimed")
+        return lambda: peers.dolphindes_power(name, **options), certify
     if task == "diagonal":
-        return lambda: peers.cvxpy_diagonal(problem, tool, **options), lambda x: (x, "")
-    return lambda: peers.cvxpy_power(problem, tool, **options), lambda x: (peers.certified(problem, x), "")
+        return lambda: peers.cvxpy_diagonal(problem, tool.upper(), **options), lambda x: (x, "")
+    return lambda: peers.cvxpy_power(problem, tool.upper(), **options), certify
 
 
-def main(name, task, tool, options="{}"):
-    work, judge = prepare(name, task, tool, json.loads(options))
+def warm_up(problem, task, backend):
+    """Load the compiled kernels or start Julia, as imports are left out of the peers' times too."""
+    TASKS[task](wb.benchmark("paper-1d", size=21), **backend)
+    if problem.size > 2000 and problem.name != "paper-1d":
+        wb.diagonal_bound(wb.benchmark("paper-2d", size=55), max_iterations=1)
+
+
+def main(name, task, tool, options="{}", cpu_limit="inf"):
+    problem = problems.build(name)
+    work, judge = prepare(problem, name, task, tool, json.loads(options), float(cpu_limit))
     totals = {"factorising": 0.0, "factorisations": 0}
-    count_factorisations(totals)
+    time_factorisations(totals)
+    if cpu_limit != "inf":  # the kernel ends the process, even inside a peer's compiled code
+        resource.setrlimit(resource.RLIMIT_CPU, (math.ceil(time.process_time() + float(cpu_limit)),) * 2)
     started, started_cpu = time.perf_counter(), cpu_seconds()
     answer = work()
     figures = {"cpu": cpu_seconds() - started_cpu, "wall": time.perf_counter() - started, **totals}
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     workers = sum(worker.memory_info().rss for worker in psutil.Process().children(recursive=True))
     value, status = judge(answer)
-    print(json.dumps({"value": float(value), "status": status, "bytes": peak + workers, **figures}))
+    answer = {"value": float(value), "sense": problem.sense, "status": status}
+    print(json.dumps({**answer, "bytes": peak + workers, **figures}))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,5 @@
 """Other tools on the same problems, each written as its own users would."""
 
-import time
-
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
@@ -14,7 +12,25 @@ from wavebound.bounds.settings import Settings
 from wavebound.model.results import Formulation
 from wavebound.monitor import Monitor
 
-ONE_THREAD = {"CLARABEL": {"max_threads": 1}}
+TOLERANCES = {
+    "CLARABEL": ("tol_gap_abs", "tol_gap_rel", "tol_feas"),
+    "PIQP": ("eps_abs", "eps_rel", "eps_duality_gap_abs", "eps_duality_gap_rel"),
+    "SCS": ("eps_abs", "eps_rel"),
+}
+
+
+def solve(program, solver, settings):
+    """On one thread, with `tolerance` turned into the solver's own options."""
+    settings, tolerances = dict(settings), TOLERANCES[solver]
+    if "tolerance" in settings:
+        settings |= dict.fromkeys(tolerances, settings.pop("tolerance"))
+    if solver == "CLARABEL":
+        settings["max_threads"] = 1
+    if "kkt_solver" in settings:
+        import piqp
+
+        settings["kkt_solver"] = getattr(piqp.KKTSolver, settings["kkt_solver"])
+    program.solve(solver=solver, **settings)
 
 
 def cvxpy_diagonal(problem, solver, **settings):
@@ -23,7 +39,7 @@ def cvxpy_diagonal(problem, solver, **settings):
     nu, largest = cp.Variable(problem.size), cp.Variable(problem.size)
     limit = cp.abs(operator.T @ nu - 2 * target) + cp.abs(nu) <= largest
     program = cp.Problem(cp.Minimize(cp.sum_squares(largest) / 4 + source @ nu), [limit])
-    program.solve(solver=solver, **ONE_THREAD.get(solver, {}), **settings)
+    solve(program, solver, settings)
     largest = np.abs(operator.T @ nu.value - 2 * target) + np.abs(nu.value)
     return target @ target - largest @ largest / 4 - source @ nu.value
 
@@ -44,9 +60,7 @@ def cvxpy_power(problem, solver, **settings):
         + cp.reshape(terms.T @ multipliers, (size + 1, size + 1), order="C")
         - level * corner
     )
-    cp.Problem(cp.Maximize(level), [matrix >> 0]).solve(
-        solver=solver, **ONE_THREAD.get(solver, {}), **settings
-    )
+    solve(cp.Problem(cp.Maximize(level), [matrix >> 0]), solver, settings)
     return multipliers.value
 
 
@@ -55,34 +69,53 @@ def certified(problem, multipliers):
     template = wb.Bound(-np.inf, np.zeros(0), np.zeros(0), "", "")
     ledger = Ledger(Relaxation(problem, Formulation()), Monitor(problem), template, Settings())
     ledger.repair(multipliers)
-    return ledger.value
+    return problem.sense * ledger.value
 
 
-def dolphindes_local(side, method="newton", tolerance=1e-6):
-    """dolphindes' bound with both constraints at every cell, in its sparse form."""
-    from dolphindes.cvxopt import OptimizationHyperparameters
+def cholmod_factorisation(problem):
+    """A function that analyses and factorises one matrix with the certificate's pattern."""
+    from sksparse.cholmod import cholesky
+
+    matrix = sp.csc_matrix(problem.operator.T @ problem.operator + sp.eye_array(problem.size))
+    return lambda: cholesky(matrix)
+
+
+def dolphindes_power(name, method="newton", tolerance=1e-6, sparse=True, restarts=np.inf):
+    """dolphindes' multipliers for both constraints at every cell, in our order and signs."""
+    from dolphindes.cvxopt import GCDHyperparameters, OptimizationHyperparameters
+
+    family, side = name.split(":")
+    chi, cells = problems.MATERIALS[family], int(side) ** 2
+    program, area = _global_program(int(side), chi, sparse)
+    if method == "gcd":
+        program.run_gcd(GCDHyperparameters(max_gcd_iter_num=10**4, gcd_tol=tolerance))
+        sums = sum(each * program.Proj[k].diagonal() for k, each in enumerate(program.current_lags))
+    else:
+        parts = [
+            sp.diags_array(phase * unit, format="csc") for phase in (1 + 0j, -1j) for unit in np.eye(cells)
+        ]
+        data = {key: getattr(program, key) for key in ("A0", "s0", "c0", "A1", "A2", "s1")}
+        local = type(program)(**data, Plist=parts, verbose=0)
+        settings = OptimizationHyperparameters(opttol=tolerance, max_restart=restarts)
+        found = local.solve_current_dual_problem(method, settings, np.repeat(program.current_lags, cells))[1]
+        sums = found[:cells] - 1j * found[cells:]
+    # Its constraint is area * Re(P chi conj(z + y) (z - y)) / 4.
+    sums = area * chi * sums
+    return np.concatenate([sums.real / 4, sums.imag / 2, [0.0]])
+
+
+def _global_program(side, chi, sparse):
+    """dolphindes' program with the two summed constraints, solved; and the area of a cell."""
     from dolphindes.photonics import Photonics_TM_FDFD
 
     geometry, mask, current = problems.dipole_geometry(side)
-    device = Photonics_TM_FDFD(problems.OMEGA, geometry, problems.CHI, mask, current, sparseQCQP=True)
+    device = Photonics_TM_FDFD(problems.OMEGA, geometry, chi, mask, current, sparseQCQP=sparse)
     incident = device.get_ei(current, update=True)
     vacuum = -np.sum(current.conj() * incident).real * geometry.dx**2 / 2
     linear = -1j * problems.OMEGA * incident[mask].conj() / 4
-    device.set_objective(sp.csc_array((side**2, side**2), dtype=complex), linear, vacuum, denseToSparse=True)
+    device.set_objective(
+        sp.csc_array((side**2, side**2), dtype=complex), linear, vacuum, denseToSparse=sparse
+    )
     device.setup_QCQP(Pdiags="global", verbose=0)
-    real, reactive = device.QCQP.Proj[0].diagonal(), device.QCQP.Proj[1].diagonal()
-    start = np.repeat(device.bound_QCQP("newton")[1], side**2)
-    cells = [
-        sp.diags_array(whole * unit, format="csc") for whole in (real, reactive) for unit in np.eye(side**2)
-    ]
-    whole = device.QCQP
-    local = type(whole)(whole.A0, whole.s0, whole.c0, whole.A1, whole.A2, whole.s1, cells, verbose=0)
-    settings = OptimizationHyperparameters(opttol=tolerance)
-    return local.solve_current_dual_problem(method, init_lags=start, opt_params=settings)[0]
-
-
-def unit_seconds(size=251):
-    """The unit of cost: cvxpy with Clarabel on the diagonal bound of `paper-2d`, on one thread."""
-    problem, started = wb.benchmark("paper-2d", size=size), time.process_time()
-    cvxpy_diagonal(problem, "CLARABEL")
-    return time.process_time() - started
+    device.bound_QCQP("newton")
+    return device.QCQP, geometry.dx**2

@@ -1,10 +1,15 @@
 """The problems that the speed benchmarks run on, by name."""
 
+from dataclasses import replace
+
 import numpy as np
+import scipy.sparse as sp
 
 import wavebound as wb
 
-OMEGA, CHI = 2 * np.pi, 4 + 1e-4j
+OMEGA = 2 * np.pi
+MATERIALS = {"maxwell": 4 + 1e-4j, "silicon": 11 + 0.1j, "metal": -10 + 1j}
+"""The susceptibility of the design region, for each family of Maxwell problems."""
 
 
 def dipole_geometry(side):
@@ -18,7 +23,7 @@ def dipole_geometry(side):
     return CartesianFDFDGeometry(*shape, side, side, step, step), mask, current
 
 
-def dipole_problem(side, chi=CHI):
+def dipole_problem(side, chi):
     """Maximise the power that the dipole radiates. The operator is dolphindes' own."""
     from dolphindes.maxwell import TM_FDFD
 
@@ -30,7 +35,26 @@ def dipole_problem(side, chi=CHI):
     )
 
 
+def ring(size):
+    """The paper's square, asked for a circular wave that shares no symmetry with the grid or the source."""
+    x, y = np.meshgrid(*[np.linspace(-1, 1, size)] * 2, indexing="ij")
+    radius = np.hypot(x + 0.3, 1.2 * (y - 0.17)).ravel()
+    target = np.cos(22 * radius) * np.exp(-4 * radius**2) * (radius < 0.6)
+    return replace(wb.benchmark("paper-2d", size=size), objective=wb.LeastSquares(target))
+
+
+def uneven(size):
+    """The paper's square, where each cell's material has its own range, from half to twice the usual."""
+    problem = wb.benchmark("paper-2d", size=size)
+    rows = sp.diags_array(2 ** np.random.default_rng(0).uniform(-1, 1, problem.size))
+    return replace(problem, operator=rows @ problem.operator, source=rows @ problem.source)
+
+
 def build(name):
-    """`paper-1d:1001`, `paper-2d:251` or `maxwell:30`: a family, and the cells along a side."""
+    """A family and the cells along a side, such as `paper-2d:251`, `ring:151` or `maxwell:30`."""
     family, size = name.split(":")
-    return dipole_problem(int(size)) if family == "maxwell" else wb.benchmark(family, size=int(size))
+    if family in MATERIALS:
+        return dipole_problem(int(size), MATERIALS[family])
+    if variant := {"ring": ring, "uneven": uneven}.get(family):
+        return variant(int(size))
+    return wb.benchmark(family, size=int(size))

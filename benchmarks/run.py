@@ -1,144 +1,132 @@
-"""WaveBound beside its peers. Each job runs in a process of its own, and prints as a row of a table.
+"""WaveBound beside its peers, at equal certified accuracy and with the settings that search.py chose.
 
-python benchmarks/run.py [paper] [maxwell] [large] [backends] [threads] [scaling] [startup]
+python benchmarks/run.py [paper] [maxwell] [variety] [alone] [threads] [scaling] [startup]
 """
 
 import argparse
 import json
-import os
 import subprocess
 import sys
 import time
-from functools import cache
-from pathlib import Path
+from functools import cache, partial
 
-HERE = Path(__file__).resolve().parent
-HEADER = (
-    "Problem",
-    "Job",
-    "Tool",
-    "Value",
-    "Status",
-    "CPU (s)",
-    "Units",
-    "Over ours",
-    "Peak (MB)",
-    "Factorising",
-)
+import contests
+import measuring
+from measuring import described, header, row
+
+ALONE = [
+    ("paper-1d:1001", "design", {}),
+    ("paper-2d:251", "design", {}),
+    ("paper-2d:251", "power", {}),
+    ("ring:151", "power", {}),
+    ("uneven:151", "power", {}),
+    ("maxwell:100", "power", {"tolerance": 0.01}),
+]
+GROWTH = [
+    ("paper-1d", "diagonal", (10**4, 10**5, 10**6)),
+    ("paper-2d", "diagonal", (79, 251, 795)),
+    ("paper-2d", "power", (79, 141, 251)),
+]
+SHORT = 5.0
+"""Jobs of fewer CPU seconds are run three times, and the quickest counts."""
+
+
+def measure(problem, task, tool="WaveBound", settings=None, threads=1):
+    return _measure(problem, task, tool, json.dumps(settings or {}), threads)
 
 
 @cache
-def measure(problem, task, tool, options="{}", threads=1):
-    """The job's figures, or why there are none."""
-    limits = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"), str(threads))
-    environment = {**os.environ, **limits, "PYTHON_JULIAPKG_OFFLINE": "yes"}
-    command = [sys.executable, HERE / "job.py", problem, task, tool, options]
-    try:
-        done = subprocess.run(
-            command, env=environment, capture_output=True, text=True, timeout=ARGUMENTS.limit
-        )
-    except subprocess.TimeoutExpired:
-        return f"stopped after {ARGUMENTS.limit:.0f} s"
-    if done.returncode:
-        return "not run: " + (done.stderr.strip().splitlines() or ["killed"])[-1][:80]
-    return json.loads(done.stdout.splitlines()[-1])
+def _measure(problem, task, tool, settings, threads):
+    once = partial(measuring.measure, problem, task, tool, json.loads(settings), ARGUMENTS.limit, threads)
+    job = once()
+    if isinstance(job, str) or job["cpu"] > SHORT:
+        return job
+    return min([job, once(), once()], key=lambda each: each["wall"])
 
 
 def unit():
-    return ARGUMENTS.unit or measure("paper-2d:251", "diagonal", "CLARABEL", "{}")["cpu"]
+    return ARGUMENTS.unit or measure(*contests.UNIT)["cpu"]
 
 
-def row(*cells):
-    print("| " + " | ".join(cells) + " |", flush=True)
+def costs(job):
+    share = f"{job['factorising'] / job['cpu']:.0%}" if job["factorisations"] else ""
+    return f"{job['cpu']:.3g}", f"{job['cpu'] / unit():.3g}", f"{job['bytes'] / 1e6:.0f}", share
 
 
-def header(*names):
-    print()
-    row(*names)
-    print("|---" * len(names) + "|")
+def compare(table):
+    """For each contest, our row and then the peers'. The shortfall is from our bound at a tighter tolerance."""
+    names = "Problem", "Job", "Tool", "Settings", "Certified", "Short by"
+    header(*names, "CPU (s)", "Units", "Peak (MB)", "Factorising", "Over ours")
+    for problem, task, peers in contests.TABLES[table]:
+        accuracy = contests.ACCURACY[task]
+        reference = measuring.measure(problem, task, "WaveBound", {"tolerance": accuracy / 100})
+        entries = [("WaveBound", {"tolerance": accuracy})]
+        entries += [(peer, contests.best_settings(problem, task, peer)) for peer in peers]
+        if task == "diagonal" and ("Clarabel", {}) not in entries:
+            entries.append(("Clarabel", {}))
+        ours = measure(problem, task, *entries[0])
+        for tool, settings in entries:
+            job, label = measure(problem, task, tool, settings), (problem, task, tool, described(settings))
+            if isinstance(job, str):
+                row(*label, job, *[""] * 6)
+                continue
+            value = f"{job['value']:.8g}", f"{max(contests.shortfall(job, reference), 0):.0e}"
+            *figures, share = costs(job)
+            row(*label, *value, *figures, share if job is ours else "", f"{job['cpu'] / ours['cpu']:.3g}")
 
 
-def compare(problem, task, *peers, **options):
-    """Our row, then one for each peer: a name, or a name and its settings."""
-    ours = measure(problem, task, "wavebound", json.dumps(options))
-    for tool, settings in [("wavebound", options), *((p, {}) if isinstance(p, str) else p for p in peers)]:
-        job = measure(problem, task, tool, json.dumps(settings))
-        label = " ".join([tool, *(f"{name}={value}" for name, value in settings.items())])
-        if isinstance(job, str):
-            row(problem, task, label, "", job, *[""] * 5)
-            continue
-        costs = f"{job['cpu']:.3g}", f"{job['cpu'] / unit():.3g}"
-        ratio = "" if isinstance(ours, str) or job is ours else f"{job['cpu'] / ours['cpu']:.3g}"
-        share = f"{job['factorising'] / job['cpu']:.0%}" if tool == "wavebound" else ""
-        row(
-            problem,
-            task,
-            label,
-            f"{job['value']:.8g}",
-            job["status"],
-            *costs,
-            ratio,
-            f"{job['bytes'] / 1e6:.0f}",
-            share,
+def alone():
+    """The jobs that no peer can do."""
+    header("Problem", "Job", "Value", "Status", "CPU (s)", "Units", "Peak (MB)", "Factorising")
+    for problem, task, settings in ALONE:
+        job = measure(problem, task, settings=settings)
+        figures = (
+            [job, *[""] * 5] if isinstance(job, str) else [f"{job['value']:.8g}", job["status"], *costs(job)]
         )
-
-
-def paper():
-    header(*HEADER)
-    compare("paper-1d:1001", "diagonal", "CLARABEL", "PIQP", ("SCS", {"eps": 1e-7}))
-    compare("paper-1d:1001", "power", "CLARABEL", ("SCS", {"time_limit_secs": 20}))
-    compare("paper-1d:1001", "design")
-    compare("paper-2d:251", "diagonal", "CLARABEL", "PIQP", ("SCS", {"eps": 1e-7, "time_limit_secs": 40}))
-    compare("paper-2d:251", "power")
-    compare("paper-2d:251", "design")
-
-
-def maxwell():
-    header(*HEADER)
-    for side in (10, 20, 30):
-        compare(f"maxwell:{side}", "power", "dolphindes")
-
-
-def large():
-    header(*HEADER)
-    compare("maxwell:100", "power", tolerance=0.01)
-
-
-def backends():
-    header(*HEADER)
-    for task in ("diagonal", "power"):
-        compare("paper-1d:1001", task, "wavebound-cvxpy", "wavebound-julia")
+        row(problem, task, *figures)
 
 
 def threads():
     header("Problem", "Job", "One thread (s)", "Two threads (s)")
-    for task in ("diagonal", "power"):
-        jobs = (measure("paper-2d:251", task, "wavebound", "{}", *count) for count in ((), (2,)))
-        row("paper-2d:251", task, *(job if isinstance(job, str) else f"{job['wall']:.3g}" for job in jobs))
+    for problem, task in (
+        ("paper-2d:251", "diagonal"),
+        ("paper-2d:795", "diagonal"),
+        ("paper-2d:251", "power"),
+    ):
+        jobs = (measure(problem, task, threads=count) for count in (1, 2))
+        row(problem, task, *(job if isinstance(job, str) else f"{job['wall']:.3g}" for job in jobs))
 
 
 def scaling():
-    """Cost against size, beside the growth of one factorisation of the same matrices."""
+    """Cost against size, beside that of one sparse Cholesky factorisation of the certificate's matrix."""
     import matplotlib.pyplot as plt
 
-    header("Job", "Cells", "CPU (s)", "Peak (MB)", "Factorisations", "Each (s)", "Status")
+    header(
+        "Job",
+        "Cells",
+        "CPU (s)",
+        "Peak (MB)",
+        "Factorisations",
+        "One Cholesky (s)",
+        "Its factor (MB)",
+        "Status",
+    )
     figure, axes = plt.subplots(figsize=(6, 4), layout="constrained")
-    series = [("paper-1d", "diagonal", (10**4, 10**5, 10**6)), ("paper-2d", "diagonal", (79, 251, 795))]
-    for family, task, sizes in [*series, ("paper-2d", "power", (79, 141, 251))]:
+    for family, task, sizes in GROWTH:
         points = []
         for size in sizes:
-            cells, job = size ** int(family[-2]), measure(f"{family}:{size}", task, "wavebound", "{}")
+            cells, job = size ** int(family[-2]), measure(f"{family}:{size}", task)
             if isinstance(job, str):
-                row(f"{family} {task}", f"{cells:,}", *[""] * 4, job)
+                row(f"{family} {task}", f"{cells:,}", *[""] * 5, job)
                 continue
-            each = job["factorising"] / job["factorisations"]
-            figures = (
-                f"{job['cpu']:.3g}",
-                f"{job['bytes'] / 1e6:.0f}",
-                str(job["factorisations"]),
-                f"{each:.2g}",
+            factor = measure(f"{family}:{size}", "cholesky", "CHOLMOD")
+            figures = f"{job['cpu']:.3g}", f"{job['bytes'] / 1e6:.0f}", str(job["factorisations"])
+            peer = (
+                [factor, ""]
+                if isinstance(factor, str)
+                else [f"{factor['cpu']:.3g}", f"{factor['value'] / 1e6:.3g}"]
             )
-            row(f"{family} {task}", f"{cells:,}", *figures, job["status"])
+            row(f"{family} {task}", f"{cells:,}", *figures, *peer, job["status"])
             points.append((cells, job["cpu"]))
         axes.loglog(*zip(*points, strict=True), "o-", label=f"{family}, {task} bound")
     axes.loglog([251**2], [unit()], "ks", label="cvxpy and Clarabel, paper-2d, diagonal bound")
@@ -161,14 +149,13 @@ def startup():
         row(f"`python {' '.join(arguments)}`", f"{best:.3f}", f"{best / base:.2f}")
 
 
-TABLES = {table.__name__: table for table in (paper, maxwell, large, backends, threads, scaling, startup)}
+TABLES = {name: partial(compare, name) for name in contests.TABLES}
+TABLES |= {table.__name__: table for table in (alone, threads, scaling, startup)}
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("tables", nargs="*", metavar="TABLE", help="all of them by default")
-    parser.add_argument("--limit", type=float, default=1200, help="seconds after which a job is stopped")
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"of {', '.join(TABLES)}; all by default")
+    parser.add_argument("--limit", type=float, default=1800, help="CPU seconds after which a job is stopped")
     parser.add_argument("--unit", type=float, help="Clarabel's seconds on paper-2d, to save measuring them")
     parser.add_argument("--plot", default="scaling.png", help="where the plot of cost against size goes")
     ARGUMENTS = parser.parse_args()
