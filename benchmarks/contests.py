@@ -36,12 +36,12 @@ def candidates(task, tool):
         others = {"restarts": 1}, {"sparse": False}, {"method": "bfgs"}, {"method": "gcd"}
         return each((1e-4, 1e-3, 1e-2, 1e-6)) + [{"tolerance": 1e-4, **other} for other in others]
     if tool == "COSMO":
-        return each((ACCURACY[task], 10 * ACCURACY[task], 100 * ACCURACY[task]))
+        return each((1e-6, 1e-5, 1e-4) if task == "diagonal" else (1e-4, 1e-3, 1e-2))
+    if tool == "SCS" and task == "power":  # it does not converge, so it is judged by where it stands
+        return [{"tolerance": 1e-6, "time_limit_secs": 20, "normalize": each} for each in (True, False)]
     if tool == "SCS":
         variants = {"linear_solver": "qdldl"}, {"acceleration_lookback": 0}
-        return (
-            each((1e-3, 1e-4), *variants) + each((1e-2, 1e-6)) if task == "diagonal" else each((1e-3, 1e-6))
-        )
+        return each((1e-3, 1e-4), *variants) + each((1e-2, 1e-6))
     if tool == "PIQP":
         return [
             {},

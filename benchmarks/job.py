@@ -3,6 +3,7 @@
 python benchmarks/job.py PROBLEM TASK TOOL [OPTIONS AS JSON] [LIMIT IN CPU SECONDS]
 """
 
+import gc
 import json
 import math
 import resource
@@ -81,6 +82,7 @@ def main(name, task, tool, options="{}", cpu_limit="inf"):
     time_factorisations(totals)
     if cpu_limit != "inf":  # the kernel ends the process, even inside a peer's compiled code
         resource.setrlimit(resource.RLIMIT_CPU, (math.ceil(time.process_time() + float(cpu_limit)),) * 2)
+    gc.collect()  # or the imports' garbage is charged to whichever job happens to trigger its collection
     started, started_cpu = time.perf_counter(), cpu_seconds()
     answer = work()
     figures = {"cpu": cpu_seconds() - started_cpu, "wall": time.perf_counter() - started, **totals}

@@ -262,7 +262,9 @@ class Ledger:
         if self.best is None:
             return replace(self._template, status=status, details=dict(self.details))
         columns = self.best.point[:, None] if self.columns is None else self.columns
-        fields = self.relaxation.fields(columns)
+        # Each direction costs a solve over the fixed cells, and only a watcher sees those of a running bound.
+        is_brief = status == "running" and not self.monitor.is_watched
+        fields = self.relaxation.fields(columns, 1 if is_brief else None)
         return replace(
             self._template,
             value=problem.sense * (math.inf if self.feasibility else self.value),

@@ -203,8 +203,8 @@ class Relaxation:
         everything = np.arange(self.form.count)
         return np.concatenate([everything[:0], *(everything[b.rows] for b in self.blocks if b.name == name)])
 
-    def _expand(self, columns: Array) -> Array:
-        """All original unknowns for each column, which may be of the real or the complex normal form."""
+    def _expand(self, columns: Array, first: int | None = None) -> Array:
+        """All original unknowns for the `first` columns, which may be of the real or the complex normal form."""
         if columns.shape[0] != self.form.size:
             columns = columns[0::2] + 1j * columns[1::2]
         count = self.kept.size
@@ -213,14 +213,14 @@ class Relaxation:
             # Rotate the columns until only the first has a share of the homogenising unknown.
             columns = columns @ np.linalg.qr(columns[count, :, None].conj(), mode="complete")[0]
             columns = columns / columns[count, 0]
-        unknowns = np.vstack([constant, columns[:count]])
+        unknowns = np.vstack([constant, columns[:count]])[:, :first]
         for expand in reversed(self._expansions):
             unknowns = expand(unknowns)
         return unknowns
 
-    def fields(self, columns: Array) -> Array:
-        """The field of the first column, and the change in it that each other column stands for."""
-        return self._expand(columns)[1 : self.problem.size + 1]
+    def fields(self, columns: Array, first: int | None = None) -> Array:
+        """The field of column 0, and the change in it that each other of the `first` columns stands for."""
+        return self._expand(columns, first)[1 : self.problem.size + 1]
 
     def positions(self, columns: Array) -> Array:
         """The positions in [-1, 1] that fit the columns best, by least squares on `y + d w`."""

@@ -115,6 +115,9 @@ def _starts(
     if search.bound is not None:
         yield rounding.best_draws(search, search.bound, 20)[0], True
     yield np.zeros(search.size), True
+    if search.space.boolean and search.size * cost <= TABLE_WORK:
+        # Grey descents tend to share one basin, which growing a design flip by flip can miss.
+        yield -np.ones(search.size), False
     while True:
         yield np.clip(search.rng.uniform(-1, 1) + search.rng.uniform(-1, 1, search.size), -1, 1), True
 

@@ -23,7 +23,7 @@ QUICK_FLOPS = 5e8
 """Up to this much work in an iteration, the dense method is as fast as any, and it is the more robust."""
 DENSE_ITERATIONS = 12
 """The low-rank method may spend as much as this many dense iterations: about half of a dense run."""
-LOW_RANK_HANDICAP = 6
+LOW_RANK_HANDICAP = 4
 """It takes more iterations than the dense method, with several factorisations in each."""
 AFFORDABLE_FLOPS = 2e12
 
