@@ -57,10 +57,11 @@ def candidates(task, tool):
 
 
 def best_settings(problem, task, tool):
-    """What the search chose; for a problem that it skipped, what it chose last for this task and tool."""
+    """What the search chose; for a size that it skipped, what it chose last in the problem's family."""
     found = json.loads(BEST.read_text()) if BEST.exists() else {}
-    alike = [settings for key, settings in found.items() if key.endswith(f" {task} {tool}")]
-    return found.get(f"{problem} {task} {tool}", alike[-1] if alike else {})
+    family, job = problem.split(":")[0] + ":", f" {task} {tool}"
+    alike = [settings for key, settings in found.items() if key.startswith(family) and key.endswith(job)]
+    return found.get(problem + job, alike[-1] if alike else {})
 
 
 def shortfall(job, reference):

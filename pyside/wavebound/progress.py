@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+from contextlib import suppress
 from typing import Any
 
 from wavebound.model.results import Result
@@ -37,6 +38,10 @@ class ProgressLine:
         gap = f"{best.gap:.3%}" if math.isfinite(best.gap) else "-"
         text = f"{stage}: design {design}  bound {bound}  gap {gap}"
         self._next = elapsed + (0.1 if self._interactive else LOG_SECONDS)
+        with suppress(OSError):  # a closed terminal or pipe must not cost the run its result
+            self._write(text, elapsed)
+
+    def _write(self, text: str, elapsed: float) -> None:
         if not self._interactive:
             print(f"{elapsed:7.1f} s  {text}", file=sys.stderr, flush=True)
             return
@@ -53,5 +58,6 @@ class ProgressLine:
     def close(self) -> None:
         """Remove the line."""
         if self._live is not None:
-            self._live.stop()
+            with suppress(OSError):
+                self._live.stop()
             self._live = None

@@ -1,3 +1,4 @@
+import io
 import json
 import os
 import re
@@ -148,9 +149,11 @@ def test_a_stopped_solve_leaves_a_true_result_to_resume(run, name):
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs setsid")
-def test_progress_shows_on_a_terminal_and_closing_it_saves_the_result(run):
+@pytest.mark.parametrize(("hangup", "status"), [("default", "interrupted"), ("ignore", "optimal")])
+def test_progress_shows_on_a_terminal_and_closing_it_saves_the_result(run, hangup, status):
     terminal, inside = os.openpty()
-    command = ["setsid", "--ctty", sys.executable, "-m", "wavebound", "solve", "paper-2d", "--size", "101"]
+    command = ["env", f"--{hangup}-signal=HUP", "setsid", "--ctty", sys.executable, "-m", "wavebound"]
+    command += ["solve", "paper-2d", "--size", "101"]
     streams = dict.fromkeys(("stdin", "stdout", "stderr"), inside)
     with subprocess.Popen([*command, "-o", "a.h5"], env=os.environ | {"TERM": "xterm"}, **streams):
         os.close(inside)
@@ -158,4 +161,15 @@ def test_progress_shows_on_a_terminal_and_closing_it_saves_the_result(run):
         while not re.search(rb"design .* bound -?\d", shown):
             shown += os.read(terminal, 1000)
         os.close(terminal)
-    assert wb.load("a.h5").status == "interrupted"
+    assert wb.load("a.h5").status == status
+
+
+def test_a_closed_pipe_costs_no_result(run, monkeypatch):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with io.TextIOWrapper(open(writer, "wb", buffering=0), write_through=True) as pipe:
+        monkeypatch.setattr(sys, "stderr", pipe)
+        monkeypatch.setattr("wavebound.progress.QUIET_SECONDS", 0)
+        assert wb.solve(wb.benchmark("paper-1d", size=31), progress=True).bound.status == "optimal"
+        sweep = wb.sweep("paper-1d", {"size": [21, 23]}, "sweep.h5", workers=1, progress=True)
+    assert all(sweep.result(size=size).design for size in (21, 23))

@@ -6,7 +6,7 @@ import itertools
 import logging
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from wavebound.sweeps.outcome import Outcome
 
@@ -31,12 +31,18 @@ def progress_bar(total: int, done: int, enabled: bool | None) -> Iterator[Callab
         if not outcome.is_solved:
             logger.warning("%s with %r", line, outcome.error)
         elif enabled and not is_live:
-            print(line, file=sys.stderr, flush=True)
+            with suppress(OSError):  # a closed terminal or pipe must not end the sweep
+                print(line, file=sys.stderr, flush=True)
         else:
             logger.info("%s", line)
 
     if is_hidden:
         yield advance
-    else:
-        with bar:
-            yield advance
+        return
+    try:
+        with suppress(OSError):
+            bar.start()
+        yield advance
+    finally:
+        with suppress(OSError):
+            bar.stop()
