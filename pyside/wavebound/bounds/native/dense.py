@@ -64,11 +64,10 @@ class Iterate:
             0.0 if ledger.certify(start) and _cholesky(self._slack(self.y, 0.0)[1:, 1:]) is not None else 1.0
         )
         matrix = self._slack(self.y, self.shift)
-        lowest = matrix[0, 0] - np.vdot(
-            matrix[1:, 0], la.lstsq(matrix[1:, 1:], matrix[1:, 0], lapack_driver="gelsy")[0]
-        )
+        half = la.solve_triangular(la.cholesky(matrix[1:, 1:], lower=True), matrix[1:, 0], lower=True)
+        lowest = (matrix[0, 0] - np.vdot(half, half)).real
         mean = 10 * scales.objective + abs(lowest)
-        self.y[-1] = mean - lowest.real
+        self.y[-1] = mean - lowest
         self.S = self._slack(self.y, self.shift)
         self._dual_factor = la.cholesky(self.S, lower=True)
         self.X = mean * _inverse(self._dual_factor)
