@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import TypeVar
 
@@ -18,6 +20,9 @@ from wavebound.cgroups import core_quota
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+THREAD_FLOPS = 2e7
+"""Less work than this, as dense operations, does not repay starting a thread."""
+_is_sharing: ContextVar[bool] = ContextVar("is_sharing", default=False)
 
 
 @cache
@@ -93,10 +98,39 @@ def within_quota() -> AbstractContextManager[object]:
     return limited_threads(available_cores()) if blas_threads() > available_cores() else nullcontext()
 
 
+def shares(count: int, flops: float) -> list[slice]:
+    """Cut `count` items, which take this much work in all, into a run for each thread that is worth starting."""
+    if flops < 2 * THREAD_FLOPS or _is_sharing.get():
+        return [slice(0, count)]
+    with borrowed_threads() as threads:
+        parts = max(min(threads, count, int(flops / THREAD_FLOPS)), 1)
+    return [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
+
+
 def run_all(work: Callable[[Task], Outcome], tasks: Sequence[Task]) -> list[Outcome]:
-    """Do each task in a thread of its own. No thread outlives the call, so a later fork is safe."""
-    if len(tasks) == 1:
-        return [work(tasks[0])]
-    with borrowed_threads(), ThreadPoolExecutor(len(tasks) - 1) as pool:
-        others = pool.map(work, tasks[1:])
-        return [work(tasks[0]), *others]
+    """Do the tasks on as many threads as the BLAS may use. No thread outlives the call, so a later fork is safe."""
+    if len(tasks) < 2 or _is_sharing.get():
+        return [work(task) for task in tasks]
+    waiting, done = deque(enumerate(tasks)), dict[int, Outcome]()
+
+    def work_off() -> None:
+        _is_sharing.set(True)
+        try:
+            while item := _taken(waiting):
+                done[item[0]] = work(item[1])
+        finally:
+            waiting.clear()  # after a failure or Ctrl-C, no thread starts another task
+
+    with borrowed_threads() as threads, ThreadPoolExecutor(threads) as pool:
+        others = [pool.submit(copy_context().run, work_off) for _ in range(min(threads, len(tasks)) - 1)]
+        copy_context().run(work_off)
+        for other in others:
+            other.result()
+    return [done[index] for index in range(len(tasks))]
+
+
+def _taken(waiting: deque[Task]) -> Task | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None

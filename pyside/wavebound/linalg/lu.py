@@ -27,7 +27,7 @@ import scipy.sparse.linalg as spla
 
 from wavebound.arrays import Array, Sparse
 from wavebound.errors import SingularError
-from wavebound.threads import borrowed_threads, run_all
+from wavebound.threads import run_all
 
 CONDITION_LIMIT = 0.1 / np.finfo(float).eps
 DENSE_FILL = 0.15
@@ -151,13 +151,8 @@ class BlockLU:
     ) -> None:
         self._rows = [slice(*ends) for ends in itertools.pairwise(np.cumsum([0, *sizes]))]
         distinct = sorted(set(same))
-        if len(distinct) == 1 or max(sizes) < THREADED_BLOCK:
-            factors = {index: factorise(index) for index in distinct}
-        else:
-            with borrowed_threads() as threads:
-                shares = [distinct[first::threads] for first in range(min(threads, len(distinct)))]
-                done = run_all(lambda share: {index: factorise(index) for index in share}, shares)
-            factors = {index: each for share in done for index, each in share.items()}
+        run = run_all if max(sizes) >= THREADED_BLOCK else map
+        factors = dict(zip(distinct, run(factorise, distinct), strict=True))
         self._factors = [factors[index] for index in same]
 
     @classmethod
