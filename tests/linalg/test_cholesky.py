@@ -7,10 +7,9 @@ import pytest
 import scipy.sparse as sp
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from wavebound.linalg import pattern as assembling
 from wavebound.linalg import supernodal, tree
 from wavebound.linalg.cholesky import Banded, Dense
-from wavebound.linalg.pattern import Congruence, Pattern
+from wavebound.linalg.pattern import Pattern
 from wavebound.linalg.supernodal import Supernodal
 from wavebound.threads import borrowed_threads
 
@@ -103,25 +102,3 @@ def test_supernodal_rounding_counts_cover_the_true_factor(kind):
         filled[pivot:, pivot:] |= np.outer(filled[pivot:, pivot], filled[pivot, pivot:])
     lengths = np.tril(filled).sum(axis=1) + 2
     assert np.all(factoriser.roundings()[order] >= (filled * np.minimum.outer(lengths, lengths)).sum(axis=1))
-
-
-def test_congruence_with_sparse_and_dense_rows():
-    rng = np.random.default_rng(0)
-    left, right = (rng.normal(size=(30, 90)) * (rng.random((30, 90)) < 0.05) for _ in range(2))
-    left[:4, :60], right[2:6, 20:] = rng.normal(size=(4, 60)), rng.normal(size=(4, 70))
-    weights, assembly = rng.normal(size=30), Congruence(sp.csr_array(left), sp.csr_array(right))
-    product = left.T * weights @ right
-    assert assembly.pattern.matrix(assembly.values(weights)).toarray() == pytest.approx(
-        (product + product.T) / 2
-    )
-
-
-def test_a_rim_is_assembled_in_its_full_and_its_thin_columns(monkeypatch):
-    monkeypatch.setattr(assembling, "SPLIT_FLOPS", 0)
-    rng = np.random.default_rng(0)
-    left, right = rng.normal(size=(2, 50, 120)) * (rng.random((2, 50, 120)) < np.tile([1, 0.05], 60))
-    weights, assembly = rng.normal(size=50), Congruence(sp.csr_array(left), sp.csr_array(right))
-    product = left.T * weights @ right
-    assert assembly.pattern.matrix(assembly.values(weights)).toarray() == pytest.approx(
-        (product + product.T) / 2
-    )

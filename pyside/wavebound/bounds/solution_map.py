@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -15,6 +17,7 @@ from wavebound.checker.affine_forms import Forms
 from wavebound.checker.constraints import Constraints
 from wavebound.checker.qcqp import QCQP
 from wavebound.errors import SingularError
+from wavebound.linalg.lu import LU
 from wavebound.model.problem import Problem
 from wavebound.model.results import Formulation
 from wavebound.physics.simulation import Simulation
@@ -47,14 +50,16 @@ def without_noise(form: QCQP, rows: Array) -> QCQP:
     return form if table.nnz == form.constraints.nnz else replace(form, constraints=sp.csr_array(table))
 
 
-def generic_field(problem: Problem) -> Array:
-    """The field of a fixed design with no symmetry; a uniform field if even that is singular."""
-    space = problem.space
+def generic_field(problem: Problem, simulate: Callable[[Array], Array | None] = lambda _: None) -> Array:
+    """The field of a fixed design with no symmetry; a uniform field if even that is singular.
+
+    `simulate` may know a quicker way to the field of some positions.
+    """
     for offset in (0.31, -0.43):
-        try:
-            return Simulation(problem, space.theta(offset + np.cos(np.arange(space.size) ** 2.0) / 2)).field
-        except SingularError:
-            continue
+        positions = offset + np.cos(np.arange(problem.space.size) ** 2.0) / 2
+        with suppress(SingularError):
+            field = simulate(positions)
+            return Simulation(problem, problem.space.theta(positions)).field if field is None else field
     return np.ones(problem.size)
 
 
@@ -73,7 +78,19 @@ class Relaxation(Constraints):
     @cached_property
     def typical_field(self) -> Array:
         """The field of a generic design."""
-        return generic_field(self.problem)
+        return generic_field(self.problem, self._simulate)
+
+    def _simulate(self, positions: Array) -> Array | None:
+        """Where most cells are fixed, their elimination has done most of the work."""
+        problem, channels, width = self.problem, self.channels, len(self.substitution)
+        is_reduced = self.kept.size == channels.count and len(channels.conditions) == 0
+        if not (is_reduced and self.denominator is None and 0 < channels.count < problem.size / 4):
+            return None
+        above, seen = (each.widened(width).matrix for each in (channels.above, channels.seen))
+        rows = (above - sp.diags_array(1 + positions[channels.group]) @ seen) @ self.substitution.matrix
+        return self.fields(LU(rows[:, 1:]).solve(-rows[:, [0]].toarray().astype(self.form.offsets.dtype)))[
+            :, 0
+        ]
 
     @cached_property
     def magnitude(self) -> float:

@@ -49,9 +49,17 @@ def real_embedding(matrix: Sparse) -> Sparse:
     """The real matrix that acts on interleaved real and imaginary parts as `matrix` does."""
     if not np.iscomplexobj(matrix):
         return sp.csr_array(matrix)
-    parts = sp.kron(matrix.real, sp.eye_array(2), "csr") + sp.kron(matrix.imag, [[0, -1], [1, 0]], "csr")
-    parts.eliminate_zeros()
-    return sp.csr_array(parts)
+    rows = sp.csr_array(matrix)
+    real, imaginary = rows.data.real, rows.data.imag
+    return in_blocks(rows, np.stack([real, -imaginary, imaginary, real], axis=1))
+
+
+def in_blocks(matrix: Sparse, blocks: Array) -> Sparse:
+    """A CSR matrix with each stored entry replaced by a block of two by two, given as a row of `blocks`."""
+    shape = 2 * matrix.shape[0], 2 * matrix.shape[1]
+    larger = sp.bsr_array((blocks.reshape(-1, 2, 2), matrix.indices, matrix.indptr), shape).tocsr()
+    larger.eliminate_zeros()
+    return larger
 
 
 def estimate_least_singular_value(factors: LU, size: int, steps: int) -> float:
@@ -67,10 +75,10 @@ class SingularValueProof:
     """Proves lower limits on the least singular value of `matrix`, by factorising `M^H M - limit^2 I`."""
 
     def __init__(self, matrix: Sparse) -> None:
-        real = real_embedding(matrix)
+        real, gram = real_embedding(matrix), real_embedding(matrix.conj().T @ matrix)
         size = abs(real)
-        self._cholesky = Cholesky(Pattern(size.T @ size))
-        self._gram = self._cholesky.pattern.values_of(real.T @ real)
+        self._cholesky = Cholesky(Pattern(gram))
+        self._gram = self._cholesky.pattern.values_of(gram)
         terms = np.bincount(real.indices, minlength=real.shape[1]) + 4
         self._uncertainty = ROUNDOFF * terms * (size.T @ size.sum(axis=1))
 

@@ -21,15 +21,15 @@ import scipy.sparse as sp
 
 from wavebound.arrays import Array, Sparse
 from wavebound.checker.affine_forms import Forms
-from wavebound.checker.positive_definite import real_embedding
+from wavebound.checker.positive_definite import in_blocks, real_embedding
 from wavebound.linalg.cholesky import Cholesky
-from wavebound.linalg.pattern import Congruence
+from wavebound.linalg.congruence import Congruence
 
 
 def real_forms(forms: Forms) -> Forms:
     """The real and imaginary part of each form in turn, as forms of the same parts of the unknowns."""
     columns = np.delete(np.arange(2 * forms.width), 1)  # the constant has no imaginary part
-    error = sp.csr_array(sp.kron(forms.error, np.ones((2, 2)), "csr"))
+    error = in_blocks(sp.csr_array(forms.error), np.repeat(forms.error.data, 4))
     return Forms(real_embedding(forms.matrix.astype(complex))[:, columns], error[:, columns])
 
 
@@ -120,7 +120,7 @@ class QCQP:
         """Maps `weights` to the Lagrangian's matrix `T`, for a real QCQP."""
         if self.origin is not None:
             return self.origin.assembly
-        return Congruence(self.linear[self.left], self.linear[self.right])
+        return Congruence(self.linear, self.left, self.right)
 
     @cached_property
     def cholesky(self) -> Cholesky:

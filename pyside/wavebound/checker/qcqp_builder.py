@@ -20,7 +20,7 @@ import scipy.sparse as sp
 from wavebound.arrays import Array
 from wavebound.checker.affine_forms import Forms
 from wavebound.checker.qcqp import QCQP
-from wavebound.linalg.pattern import DENSE_ROW
+from wavebound.linalg.congruence import DENSE_ROW
 from wavebound.model.objective import QuadraticParts
 
 Term = tuple[Array | complex, Array]

@@ -16,6 +16,7 @@ References
 from __future__ import annotations
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from wavebound.arrays import Array, Sparse
 from wavebound.linalg.compiled import kernel
@@ -27,14 +28,32 @@ LANDMARKS = 6
 def dissect(graph: Sparse) -> tuple[Array, Array, Array]:
     """An elimination order, and its tree in postorder: each front's first place and number of children.
 
-    Nodes with very many neighbours (a dense rim, a border) would short-circuit distances, so go last.
+    Nodes with very many neighbours (a dense rim, a border) would short-circuit distances, so go last. Unconnected
+    parts that have such nodes, as separate wavelengths do, get a branch each.
     """
     degree = np.diff(graph.indptr)
     is_hub = degree > 32 + 2 * np.percentile(degree, 25)
-    order = np.argsort(is_hub, kind="stable")
-    count = int(np.sum(~is_hub))
-    starts, children = _dissect(graph.indptr.astype(np.int64), graph.indices.astype(np.int64), order, count)
-    return order, np.append(starts[::-1], [count, order.size]), np.append(children[::-1], 1)
+    parts = [np.arange(degree.size)]
+    if is_hub.any():
+        label = connected_components(graph, connection="strong")[1]
+        label[~np.isin(label, label[is_hub])] = label[is_hub][0]
+        parts = [np.flatnonzero(label == each) for each in np.unique(label)]
+    order, sizes, children = _branch(
+        (graph.indptr.astype(np.int64), graph.indices.astype(np.int64)), is_hub, parts
+    )
+    return order, np.append(0, np.cumsum(sizes)), children
+
+
+def _branch(graph: tuple[Array, Array], is_hub: Array, parts: list[Array]) -> tuple[Array, Array, Array]:
+    """The order of some unconnected parts, and each front's size and number of children."""
+    if len(parts) > 1:
+        halves = parts[: len(parts) // 2], parts[len(parts) // 2 :]
+        order, sizes, children = map(np.append, *(_branch(graph, is_hub, half) for half in halves))
+        return order, np.append(sizes, 0), np.append(children, 2)
+    order = parts[0][np.argsort(is_hub[parts[0]], kind="stable")]
+    count = int(np.sum(~is_hub[order]))
+    starts, children = _dissect(*graph, order, count)
+    return order, np.diff(np.append(starts[::-1], [count, order.size])), np.append(children[::-1], 1)
 
 
 @kernel()
@@ -98,7 +117,7 @@ def _best_cut(nodes: Array, distance: Array, counts: Array) -> tuple[int, int, i
 @kernel()
 def _dissect(indptr: Array, indices: Array, order: Array, count: int) -> tuple[Array, Array]:
     """Reorder the first `count` of `order` in place. The fronts come back in reverse postorder."""
-    size = order.size
+    size = indptr.size - 1
     distance = np.zeros((LANDMARKS, size), np.int64)
     state, queue, counts = (
         np.zeros(size, np.int64),

@@ -125,8 +125,9 @@ def _balance(problem: Problem) -> Array:
     matrix = abs(problem.operator - sp.diags_array(problem.operator.diagonal())) ** 2
     typical = np.median(radius[radius > 0]) if radius.any() else 1.0
     matrix = sp.diags_array(np.where(radius > 0, radius, typical) ** -2.0) @ matrix
+    transposed = matrix.T
     for _ in range(BALANCING_SWEEPS):
-        rows, columns = weights * (matrix @ (1 / weights)), (matrix.T @ weights) / weights
+        rows, columns = weights * (matrix @ (1 / weights)), (transposed @ weights) / weights
         both = (rows > 0) & (columns > 0)
         factors = (columns[both] / rows[both]) ** 0.25
         if np.all(np.abs(factors - 1) < 0.01):

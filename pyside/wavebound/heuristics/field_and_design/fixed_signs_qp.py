@@ -20,7 +20,8 @@ import scipy.sparse as sp
 
 from wavebound.arrays import Array, Sparse
 from wavebound.linalg.cholesky import Cholesky, Solver
-from wavebound.linalg.pattern import Congruence, Pattern, structure_of
+from wavebound.linalg.congruence import Congruence
+from wavebound.linalg.pattern import Pattern, structure_of
 
 ITERATIONS = 80
 TO_BOUNDARY = 0.995
@@ -45,7 +46,8 @@ class SignProgram:
         self._columns, self._source = sp.csr_array(self._rows.T), np.tile(source, 2)
         touched = structure_of(self._rows)
         pattern = Pattern(touched.T @ touched + structure_of(hessian))
-        self._congruence, self._cholesky = Congruence(self._rows, self._rows, pattern), Cholesky(pattern)
+        each = np.arange(self._rows.shape[0])
+        self._congruence, self._cholesky = Congruence(self._rows, each, each, pattern), Cholesky(pattern)
         self._base = pattern.values_of(hessian)
         self._warm: tuple[Array, Array, Array] | None = None
         self.factorisations = 0

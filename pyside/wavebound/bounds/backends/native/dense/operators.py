@@ -21,13 +21,8 @@ import scipy.sparse as sp
 from wavebound.arrays import Array, Sparse
 from wavebound.checker.qcqp import QCQP
 from wavebound.deadline import require_time
+from wavebound.linalg.dense_parts import Rows
 
-SPARSE_SHARE = 1 / 25
-"""Dense multiplication is about this much faster for each entry."""
-LONG_ROW = 100
-"""Longer rows are those of a region's rim, which share their columns."""
-SMALL = 120
-"""Up to this many columns, sparsity saves less than it costs."""
 FEW_PRODUCTS = 160
 """Up to this many, the compiled Schur complement does not repay loading the compiler."""
 
@@ -45,33 +40,6 @@ def hermitian(matrix: Array) -> Array:
     total = matrix + matrix.T.conj()
     total *= 0.5
     return total
-
-
-class Rows:
-    """A matrix whose sparse rows are multiplied sparsely, and the others in dense blocks."""
-
-    def __init__(self, matrix: Sparse) -> None:
-        matrix = sp.csr_array(matrix)
-        length, width = np.diff(matrix.indptr), matrix.shape[1]
-        is_full = (length > max(min(SPARSE_SHARE * width, LONG_ROW), 8)) | (width <= SMALL)
-        is_wide = is_full & ((length > 0.7 * width) | (width <= SMALL))
-        self._rest = None if is_wide.all() else sp.csr_array(sp.diags_array(1.0 * ~is_full) @ matrix)
-        self._blocks: list[tuple[Array, Array | slice, Array]] = []
-        if (rows := np.flatnonzero(is_full & ~is_wide)).size:
-            columns = np.unique(matrix[rows].indices)
-            self._blocks.append((rows, columns, matrix[rows].toarray()[:, columns]))
-        if (rows := np.flatnonzero(is_wide)).size or self._rest is None:
-            self._blocks.append((rows, slice(None), matrix[rows].toarray()))
-        self.cost = sum(block.size for *_, block in self._blocks) + length[~is_full].sum() / SPARSE_SHARE
-        """The work for each column of a product, in entries of a dense matrix."""
-
-    def __matmul__(self, other: Array) -> Array:
-        if self._rest is None:
-            return multiply(self._blocks[0][2], other)
-        product = self._rest @ other
-        for rows, columns, block in self._blocks:
-            product[rows] = multiply(block, other[columns])
-        return product
 
 
 def adjoint(matrix: Array) -> Array:
@@ -96,7 +64,11 @@ class Operators:
         rows, sides = np.unique([form.left[used], form.right[used]], return_inverse=True)
         self._left, self._right = (np.append(side, rows.size) for side in sides.reshape(2, -1))
         own = sp.vstack([self.forms[rows], sp.eye_array(1, self.size, dtype=self.forms.dtype)], format="csr")
-        self._forms, self._adjoint, self._dense = Rows(own), Rows(own.conj().T), own.toarray()
+        self._forms, self._adjoint, self._dense = (
+            Rows(own, multiply),
+            Rows(own.conj().T, multiply),
+            own.toarray(),
+        )
         first, second = np.append(self._left, self._right), np.append(self._right, self._left)
         self._order = np.argsort(first, kind="stable")
         starts = np.searchsorted(first[self._order], np.arange(rows.size + 2))
@@ -108,7 +80,7 @@ class Operators:
         """The Hermitian matrix of `Re(sum(weights conj(u[left]) u[right]))`."""
         live = np.flatnonzero(weights)
         weighted = weights[live, None] * self.forms[right[live]].toarray()
-        return hermitian(Rows(self.forms[left[live]].conj().T) @ weighted)
+        return hermitian(Rows(self.forms[left[live]].conj().T, multiply) @ weighted)
 
     def _spread(self, multipliers: Array, seen: Array) -> Array:
         """`F^H Y seen`."""
@@ -149,7 +121,11 @@ class Operators:
 
     @cached_property
     def _every_form(self) -> tuple[Rows, Sparse, Sparse]:
-        return Rows(self.forms), self.forms.conj().tocoo(), self.forms[self.form.left].conj().tocoo()
+        return (
+            Rows(self.forms, multiply),
+            self.forms.conj().tocoo(),
+            self.forms[self.form.left].conj().tocoo(),
+        )
 
     def products(self, matrix: Array) -> tuple[Array, Array]:
         """The QCQP's products, and each form's squared size, at a relaxed solution."""

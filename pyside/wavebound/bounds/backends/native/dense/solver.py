@@ -1,4 +1,4 @@
-"""Runs the dense interior-point method on a task, and proposes the multipliers of every iterate."""
+"""Runs the dense interior-point method on a task, and proposes the iterates' multipliers."""
 
 from __future__ import annotations
 
@@ -11,6 +11,9 @@ from wavebound.checker.qcqp import QCQP
 from wavebound.deadline import require_time
 
 MAX_ITERATIONS = 200
+QUICK_STEP = 2e9
+GAP_OVER_DISTANCE = 30
+"""The bound can be this much nearer to the optimum than the complementarity says."""
 
 
 def dense_cost(form: QCQP) -> tuple[float, float]:
@@ -30,36 +33,36 @@ def solve_dense(task: Task) -> None:
     with np.errstate(all="ignore"):
         if not iterate.start_cold(task.scales, task.best.propose):
             return
-    repairs = 0
+    repairs, convergence = 0, task.convergence
     for _ in range(MAX_ITERATIONS):
         multipliers = iterate.y[:-1]
-        task.convergence.measure_products(
+        convergence.measure_products(
             task.form, *iterate.operators.products(iterate.X / iterate.X[0, 0].real), multipliers
         )
         task.columns = iterate.columns(task.scales.unknowns)
-        task.convergence.claimed, task.best.pending = -iterate.y[-1], multipliers
-        if not task.best.propose(multipliers) and task.convergence.is_close(task.convergence.claimed):
+        convergence.claimed, task.best.pending = -iterate.y[-1], multipliers
+        # A proof is a large part of a quick step, so it waits until the bound may be final or is asked for.
+        may_wait = flops < QUICK_STEP and not (iterate.shift or task.feasibility or task.monitor.is_watched)
+        if may_wait and not convergence.is_negligible(iterate.gap / GAP_OVER_DISTANCE):
+            convergence.reset_patience()
+        elif not task.best.propose(multipliers) and convergence.is_close(convergence.claimed):
             repairs += 1
             if repairs.bit_count() == 1:  # each costs many certificates
                 task.repairer.repair(multipliers)
         is_exhausted = (
-            task.convergence.is_negligible(1e5 * iterate.gap) and iterate.gap < 1e-9 * task.scales.objective
+            convergence.is_negligible(1e5 * iterate.gap) and iterate.gap < 1e-9 * task.scales.objective
         )
-        is_stalled = task.convergence.idle >= (
-            4
-            if task.convergence.is_negligible(iterate.gap / 100)
-            else 25
-            if iterate.shift
-            else MAX_ITERATIONS
+        is_stalled = convergence.idle >= (
+            4 if convergence.is_negligible(iterate.gap / 100) else 25 if iterate.shift else MAX_ITERATIONS
         )
         if (
-            task.convergence.is_done
+            convergence.is_done
             or is_exhausted
             or is_stalled
-            or abs(task.convergence.claimed) > 1e30 * task.scales.objective
+            or abs(convergence.claimed) > 1e30 * task.scales.objective
         ):
             return
-        task.convergence.step()
+        convergence.step()
         require_time(flops)
         with np.errstate(all="ignore"):
             if not iterate.advance():

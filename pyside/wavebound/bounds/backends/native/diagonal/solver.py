@@ -20,7 +20,7 @@ from wavebound.bounds.backends.native.diagonal.cell_step import Cells
 from wavebound.bounds.formulations.diagonal_qp import BoxProblem
 from wavebound.bounds.tracking.task import Task
 from wavebound.linalg.cholesky import Solver
-from wavebound.linalg.pattern import Congruence
+from wavebound.linalg.congruence import Congruence
 
 MAX_ITERATIONS = 100
 RUN = 4096
@@ -37,9 +37,9 @@ class Iterate:
         self._box, self._form = box, task.form
         pattern, count = self._form.assembly.pattern, box.tied.size
         pick = sp.eye_array(box.target.size, format="csr")[box.tied]
-        self._mixed = Congruence(pick, box.operator, pattern)
         self._unscale = box.field_scale[pattern.rows] * box.field_scale[pattern.columns] / box.unit
         self._rows = sp.vstack([pick, box.operator], format="csr")
+        self._mixed = Congruence(self._rows, np.arange(count), count + np.arange(count), pattern)
         self._is_loose = np.isin(np.arange(box.target.size), box.loose)
         solve = self._factor(np.full(count, 0.5), np.full(count, 0.5), np.zeros(count))
         self.z = box.target if solve is None else solve(box.target + box.operator.T @ box.source / 2)

@@ -20,15 +20,8 @@ import scipy.sparse as sp
 from wavebound.arrays import Array, Sparse
 from wavebound.checker.qcqp import QCQP
 from wavebound.linalg.cholesky import Cholesky, Solver
-from wavebound.linalg.pattern import (
-    DENSE_ROW,
-    DenseRows,
-    Pattern,
-    entries_within,
-    lower_pairs,
-    ranges,
-    structure_of,
-)
+from wavebound.linalg.congruence import DENSE_ROW
+from wavebound.linalg.pattern import Pattern, lower_pairs, ranges, structure_of
 from wavebound.memory import require_memory
 
 WIDE_ROW = 300
@@ -47,9 +40,13 @@ class NewtonSystem:
         self._dense_rows, self._wide_rows = np.flatnonzero(is_dense), np.flatnonzero(is_wide)
         # Each stored entry of the Jacobian holds its own index, so that slices know where they came from.
         sparse = self._jacobian[np.flatnonzero(~is_dense & ~is_wide)]
-        dense = DenseRows(self._jacobian[self._dense_rows], self._jacobian[self._dense_rows])
-        own = form.assembly.pattern
-        pattern = Pattern(own.graph + structure_of(sparse).T @ structure_of(sparse) + dense.structure())
+        dense = self._jacobian[self._dense_rows]
+        columns, own = np.unique(dense.indices), form.assembly.pattern
+        self._dense_index = dense[:, columns].toarray().astype(np.int64)
+        is_set = (self._dense_index != 0).astype(np.float32)
+        pairs = tuple(columns[side] for side in np.nonzero(is_set.T @ is_set))
+        clique = sp.csr_array((np.ones(pairs[0].size, np.float32), pairs), own.graph.shape)
+        pattern = Pattern(own.graph + structure_of(sparse).T @ structure_of(sparse) + clique)
         is_same = len(pattern) == len(own)
         self.cholesky = form.cholesky if is_same else Cholesky(pattern)
         self._own: Array | slice = slice(None) if is_same else pattern.locate(own.rows, own.columns)
@@ -60,8 +57,7 @@ class NewtonSystem:
         self._first, self._second = (
             (sparse.data[side[order]] - 1).astype(np.int32) for side in (first, second)
         )
-        self._dense_index = dense.left.astype(np.int64)
-        self._dense_entries = entries_within(pattern, dense.columns)
+        self._dense_entries = _entries_within(pattern, columns)
 
     def cost(self, rank: int) -> tuple[float, float]:
         """The operations and the bytes of one iteration."""
@@ -145,6 +141,15 @@ class Assembled:
             )
 
         return woodbury
+
+
+def _entries_within(pattern: Pattern, indices: Array) -> tuple[Array, Array, Array]:
+    """The pattern's entries whose row and column are in sorted `indices`: position, local row and column."""
+    local = np.full(pattern.size, -1)
+    local[indices] = np.arange(indices.size)
+    rows, columns = local[pattern.rows], local[pattern.columns]
+    positions = np.flatnonzero((rows >= 0) & (columns >= 0))
+    return positions, rows[positions], columns[positions]
 
 
 def _jacobian_map(form: QCQP) -> tuple[Sparse, Sparse, Array]:

@@ -19,10 +19,11 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 from wavebound.arrays import Array, Sparse
-from wavebound.bounds.backends.native.dense.operators import Rows, multiply
+from wavebound.bounds.backends.native.dense.operators import multiply
 from wavebound.bounds.backends.native.spectral.local import Local, LocalCone, parts_of
 from wavebound.bounds.formulations.subproblem import Subproblem
 from wavebound.linalg.cholesky import Solver
+from wavebound.linalg.dense_parts import Rows
 
 ROUNDS = 6
 SETTLED = 0.03
@@ -42,7 +43,7 @@ class Pencil:
     def __init__(self, subproblem: Subproblem) -> None:
         form, scales = subproblem.form, subproblem.scales
         self.form, self.real, self.scales = form, subproblem.real_form, scales
-        self.cone = LocalCone(subproblem)
+        self.relaxation, self.cone = subproblem.relaxation, LocalCone(subproblem)
         # Unknowns that are no part of the field, such as a border, are weighed by their natural size.
         others = np.arange(parts_of(subproblem) * subproblem.relaxation.kept.size, form.size)
         matrix = sp.vstack([form.linear, sp.eye_array(form.size, format="csr")[others]], format="csr")
@@ -82,12 +83,15 @@ class Pencil:
         )
         return sp.csr_array((np.concatenate([self._fixed_root, half, half]), (rows, columns)))
 
+    def factor(self, multipliers: Array) -> Solver | None:
+        """A solver for the real form of `T`; None if that is not definite."""
+        return self.real.cholesky.factor(self.real.assembly.values(self.real.weights(multipliers)))
+
     def at(self, multipliers: Array, offset: Array | float = 0.0) -> Point | None:
         """None if `T` is not definite there."""
         if (local := self.cone.at(multipliers, offset)) is None:
             return None
-        matrix = self.real.assembly.values(self.real.weights(multipliers))
-        if (factor := self.real.cholesky.factor(matrix)) is None:
+        if (factor := self.factor(multipliers)) is None:
             return None
         solve = _complex_solver(factor) if self.form.is_complex else factor
         between, offsets = self.between(self.form.weights(multipliers)), self.offsets[:, None]
