@@ -11,7 +11,7 @@ from references import assert_unbeaten, seeds
 from wavebound.bounds.backends.native.spectral.barrier import Barrier
 from wavebound.bounds.backends.native.spectral.derivatives import Derivatives
 from wavebound.bounds.backends.native.spectral.pencil import Pencil
-from wavebound.bounds.backends.native.spectral.start import starting_point
+from wavebound.bounds.backends.native.spectral.start import cold_start
 from wavebound.bounds.power import power_formulation
 from wavebound.bounds.run import Run, empty_bound
 from wavebound.bounds.settings import Settings
@@ -85,7 +85,7 @@ def test_the_gradient_against_finite_differences(name):
     template = empty_bound(monitor, "power", power_formulation(monitor.problem), settings)
     task = Run(monitor, template, settings).task()
     pencil = Pencil(task)
-    point = starting_point(task, pencil)
+    point = cold_start(pencil, task.repairer.anchor)
     barrier, count = Barrier(abs(point.value), 0.45), task.form.size
 
     def merit(multipliers):

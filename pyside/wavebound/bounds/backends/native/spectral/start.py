@@ -12,22 +12,19 @@ import numpy as np
 from wavebound.arrays import Array
 from wavebound.bounds.backends.native.spectral.pencil import Pencil, Point
 from wavebound.bounds.tracking.definite_points import passive_direction
-from wavebound.bounds.tracking.task import Task
 
 LOSSLESS_FACTOR = 1e4
 """Without a known definite point, the total loss is tried at this multiple of the multipliers' natural size."""
 ROOM = 1.3
 """The start is this many times the best multiple, which may be at the edge of the definite ones."""
-COLD_SHARE = 0.1
-"""A warm start has this much of the cold one in it."""
 
 
-def starting_point(task: Task, pencil: Pencil) -> Point | None:
-    """None if no such multipliers are found."""
-    earlier, is_cell = task.best.multipliers, np.zeros(task.form.count, bool)
-    for block in task.relaxation.blocks:
+def cold_start(pencil: Pencil, anchor: Array | None) -> Point | None:
+    """None if no such multipliers are found. `anchor` makes `T` definite, if any such multipliers are known."""
+    is_cell = np.zeros(pencil.form.count, bool)
+    for block in pencil.relaxation.blocks:
         is_cell[block.rows] = block.cells is not None
-    point = next(filter(None, map(pencil.at, _candidates(task, pencil, is_cell))), None)
+    point = next(filter(None, map(pencil.at, _candidates(pencil, anchor, is_cell))), None)
     if point is None:
         return None
 
@@ -40,8 +37,6 @@ def starting_point(task: Task, pencil: Pencil) -> Point | None:
         ):
             point = smaller
     point = scaled(point, is_cell, ROOM) or point
-    if earlier is not None and task.columns is not None:
-        return pencil.at(earlier + COLD_SHARE * (point.multipliers - earlier)) or point
     # With little loss, the multipliers of real power are tiny, and Newton's method could only double them.
     is_power, lowest = (
         np.isin(np.arange(is_cell.size), pencil.cone.power),
@@ -55,13 +50,13 @@ def starting_point(task: Task, pencil: Pencil) -> Point | None:
     return before
 
 
-def _candidates(task: Task, pencil: Pencil, is_cell: Array) -> Iterator[Array]:
+def _candidates(pencil: Pencil, anchor: Array | None, is_cell: Array) -> Iterator[Array]:
     """Definite points, with ever smaller multipliers in place of those that are zero and must not be."""
-    scales, signed = task.scales, pencil.cone.diagonal_rows
-    if task.repairer.anchor is not None:
-        bases = [np.where(is_cell, 2 * task.repairer.anchor, task.repairer.anchor)]
+    scales, signed = pencil.scales, pencil.cone.diagonal_rows
+    if anchor is not None:
+        bases = [np.where(is_cell, 2 * anchor, anchor)]
     else:
-        direction = passive_direction(task.relaxation)
+        direction = passive_direction(pencil.relaxation)
         direction *= LOSSLESS_FACTOR / (np.max(np.abs(direction) / scales.multipliers) or 1)
         bases = [np.where(is_cell, sign * direction, scales.centre) for sign in (1, -1)]
     for share in 100.0 ** -np.arange(1, 7):
