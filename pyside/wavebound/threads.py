@@ -93,6 +93,13 @@ borrowed_threads = _Limit(_limit_blas)
 """Keep the BLAS on one thread, and give the number that it was allowed, to be spent on `run_all`."""
 
 
+@contextmanager
+def lent_threads() -> Iterator[None]:
+    """Give the borrowed threads back to the BLAS, for one large piece of dense work."""
+    with borrowed_threads() as threads, _blas().limit(limits=1 if _is_sharing.get() else threads):
+        yield
+
+
 def within_quota() -> AbstractContextManager[object]:
     """The BLAS counts the machine's cores. Under a smaller quota its threads would starve each other."""
     return limited_threads(available_cores()) if blas_threads() > available_cores() else nullcontext()
@@ -107,9 +114,12 @@ def shares(count: int, flops: float) -> list[slice]:
     return [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
 
 
-def run_all(work: Callable[[Task], Outcome], tasks: Sequence[Task]) -> list[Outcome]:
-    """Do the tasks on as many threads as the BLAS may use. No thread outlives the call, so a later fork is safe."""
-    if len(tasks) < 2 or _is_sharing.get():
+def run_all(work: Callable[[Task], Outcome], tasks: Sequence[Task], flops: float = math.inf) -> list[Outcome]:
+    """Do the tasks on as many threads as the BLAS may use, unless all of them take only a few `flops`.
+
+    No thread outlives the call, so a later fork is safe.
+    """
+    if len(tasks) < 2 or flops < 2 * THREAD_FLOPS or _is_sharing.get():
         return [work(task) for task in tasks]
     waiting, done = deque(enumerate(tasks)), dict[int, Outcome]()
 

@@ -68,6 +68,16 @@ def shared_product(first: Array, second: Array) -> Array:
     return product
 
 
+def inner(first: Array, second: Array) -> Array:
+    """`first^H second` for tall matrices, with the rows shared between threads if that pays."""
+    kind = np.result_type(first, second)
+    first, second = (np.ascontiguousarray(each, kind).view(float) for each in (first, second))
+    runs = shares(len(first), 2 * first.size * second.shape[1])
+    real = np.sum(run_all(lambda run: first[run].T @ second[run], runs), axis=0)
+    # Complex columns are read as pairs of real ones, which saves a conjugated copy.
+    return real[0::2].view(complex) - 1j * real[1::2].view(complex) if kind.kind == "c" else real
+
+
 class Rows:
     """A matrix that multiplies dense ones: sparsely where it is sparse, and by `multiply` in its dense parts."""
 

@@ -13,6 +13,7 @@ References
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import nullcontext
 
 import numpy as np
 
@@ -21,7 +22,10 @@ from wavebound.linalg import fronts
 from wavebound.linalg.block_solve import solve_block
 from wavebound.linalg.pattern import Pattern
 from wavebound.linalg.tree import Layout, Tree
-from wavebound.threads import borrowed_threads, run_all
+from wavebound.threads import borrowed_threads, lent_threads, run_all
+
+LARGE_FRONT_FLOPS = 1e9
+"""Above the branches, the BLAS shares a front of this much work. Its threads spin for a while afterwards."""
 
 
 class Supernodal:
@@ -58,8 +62,13 @@ class Supernodal:
         def factor_run(run: tuple[int, int]) -> bool:
             return bool(fronts.factor(*run, *shape, layout.updates, blocks, storage.array, workspace.array))
 
-        if not all(all(run_all(factor_run, stage)) for stage in layout.stages):
-            return None
+        for stage in layout.stages:
+            is_large_front = (
+                len(stage) == 1 < len(layout.stages) and layout.work(*stage[0]) > LARGE_FRONT_FLOPS
+            )
+            with lent_threads() if is_large_front else nullcontext():
+                if not all(run_all(factor_run, stage)):
+                    return None
         rows = self._tree.order.size * blocks.shape[1]
         return lambda right: (_solve if right.size == rows else _solve_many)(
             layout, (*shape, storage.array), right

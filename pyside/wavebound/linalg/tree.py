@@ -83,8 +83,12 @@ class Layout:
             places, size = symbolic.stack_updates(parents, border[first:last])
             self.updates[first:last], self.workspace = places + self.workspace, self.workspace + size
 
+    def work(self, first: int, last: int) -> float:
+        """The operations in a run of fronts."""
+        return float(self._work[last] - self._work[first])
+
     def _branch_work(self, front: int) -> float:
-        return float(self._work[front + 1] - self._work[self._tree.first_descendant(front)])
+        return self.work(self._tree.first_descendant(front), front + 1)
 
     def _schedule(self, front: int, threads: int) -> list[list[tuple[int, int]]]:
         """Share the threads between the children's branches, in proportion to their work."""

@@ -26,11 +26,15 @@ from wavebound.arrays import Array, Sparse
 from wavebound.bounds.backends.native.spectral.derivatives import Derivatives
 from wavebound.bounds.backends.native.spectral.pencil import Pencil
 from wavebound.deadline import require_time
+from wavebound.linalg.dense_parts import shared_product
+from wavebound.threads import run_all
 
 SMOOTH_SHARE = 0.05
 """How much of the curvature that rough fields do not feel the preconditioner keeps."""
 WEAK = 1.0
-"""It leaves out a row of the resonant part that is less than this multiple of the sparse part."""
+"""It leaves out a column of the resonant part that is less than this multiple of the sparse part."""
+BATCH = 2048
+"""This many pairs of slopes fit in the cache."""
 MOST_PRODUCTS = 120
 HASTY, THOROUGH, SETTLED = 3, 15, 0.1
 """The search ends when that many products in a row have gained less than this share of the mean gain."""
@@ -70,15 +74,21 @@ class Newton:
     def _sparse_part(self, hessian: Derivatives) -> Sparse:
         """The blocks' barrier, and the remainder if every field were rough."""
         (first, second), count = self._pairs, self._pencil.form.count
-        slopes = np.hstack([each @ hessian.columns for each in self._slopes])
+
+        def overlaps(table: Sparse) -> Array:
+            slopes, starts = table @ hessian.columns, range(0, first.size, BATCH)
+            pairs = ((first[start : start + BATCH], second[start : start + BATCH]) for start in starts)
+            return np.concatenate([np.einsum("ij,ij->i", slopes[p].conj(), slopes[q]) for p, q in pairs])
+
+        overlap = sum(run_all(overlaps, self._slopes, 100 * first.size * hessian.columns.shape[1]))
         inverse = hessian.point.local.inverse[
             self._pencil.cone.within(self._cells[first], self._cells[second])
         ]
-        terms = 2 * (inverse * np.einsum("ij,ij->i", slopes[first].conj(), slopes[second])).real
+        terms = 2 * (inverse * overlap).real
         matrix = sp.coo_array(
             sp.csr_array((terms, (self._rows[first], self._rows[second])), (count, count)) + hessian.local
         )
-        diagonal = 1e-9 * (matrix.diagonal() + np.einsum("ij,ij->j", hessian.resonant, hessian.resonant))
+        diagonal = 1e-9 * (matrix.diagonal() + np.einsum("ij,ij->i", hessian.resonant, hessian.resonant))
         for row in self._wide_rows:
             diagonal[row] += abs(hessian.remainder(1.0 * (np.arange(count) == row))[row])
         matrix.data *= hessian.is_free[matrix.row] & hessian.is_free[matrix.col]
@@ -91,12 +101,12 @@ class Newton:
             solve = spla.splu(sparse, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
         except RuntimeError as error:
             raise la.LinAlgError from error
-        strengths = np.einsum("ij,ij,j->i", hessian.resonant, hessian.resonant, 1 / sparse.diagonal())
-        strong = hessian.resonant[strengths > WEAK]
+        strengths = np.einsum("ij,ij,i->j", hessian.resonant, hessian.resonant, 1 / sparse.diagonal())
+        strong = hessian.resonant[:, strengths > WEAK]
         if strong.size == 0:
             return solve
-        solved = solve(strong.T)
-        middle = strong @ solved
+        solved = solve(strong)
+        middle = shared_product(strong.T, solved)
         np.fill_diagonal(middle, 1 + (1 + 1e-11) * middle.diagonal())
         factors = la.lu_factor(middle, overwrite_a=True, check_finite=False)
         return lambda right: solve(right) - solved @ la.lu_solve(factors, right @ solved, check_finite=False)

@@ -15,26 +15,20 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg as la
 import scipy.sparse as sp
 
 from wavebound.arrays import Array, Sparse
-from wavebound.bounds.backends.native.dense.operators import multiply
 from wavebound.bounds.backends.native.spectral.local import Local, LocalCone, parts_of
 from wavebound.bounds.formulations.subproblem import Subproblem
 from wavebound.linalg.cholesky import Solver
-from wavebound.linalg.dense_parts import Rows
+from wavebound.linalg.dense_parts import Rows, inner, shared_product
+from wavebound.threads import run_all, shares
 
 ROUNDS = 6
 SETTLED = 0.03
 """The eigenvalues under the barrier are good enough once a round changes them by less than this share."""
 FRESH = 2
 """Random vectors in each search, which find an eigenvector that has nothing in common with the known ones."""
-
-
-def inner(first: Array, second: Array) -> Array:
-    """`first^H second`."""
-    return la.get_blas_funcs("gemm", (first, second))(1, second.T, first.T, trans_b=2).T
 
 
 class Pencil:
@@ -62,6 +56,8 @@ class Pencil:
             np.isin(np.arange(form.count), subproblem.relaxation.rows(name)) for name in ("power", "reactive")
         ]
         """Masks of the multipliers of real and of reactive power."""
+        self.solve_flops = self.real.cholesky.bytes()
+        """About the time of a solve with `T` for one right side, as dense operations."""
         self.rng = np.random.default_rng(0)
 
     def between(self, weights: Array) -> Sparse:
@@ -112,13 +108,16 @@ class Pencil:
         if known:
             vectors, seen = np.hstack([known.vectors, vectors]), np.hstack([known.seen, seen])
         found = _ritz(vectors, seen, point.between, root, count + FRESH)
+
+        def corrections(run: slice) -> tuple[Array, Array]:
+            pulled = point.solve(self.adjoint @ (back @ (root @ found.seen[:, run])))
+            residuals = pulled * found.values[run] - found.vectors[:, run]
+            return residuals, self.forms @ residuals
+
         for _ in range(ROUNDS):
-            residuals = (
-                point.solve(self.adjoint @ (back @ (root @ found.seen))) * found.values - found.vectors
-            )
-            vectors, seen = (
-                np.hstack([found.vectors, residuals]),
-                np.hstack([found.seen, self.forms @ residuals]),
+            runs = shares(found.values.size, self.solve_flops * found.values.size)
+            vectors, seen = map(
+                np.hstack, zip((found.vectors, found.seen), *run_all(corrections, runs), strict=True)
             )
             earlier, found = found.values, _ritz(vectors, seen, point.between, root, count)
             values = found.values[: earlier.size]
@@ -151,14 +150,15 @@ class Spectrum:
 
 def _ritz(vectors: Array, seen: Array, between: Sparse, root: Sparse, count: int) -> Spectrum:
     """The best `count` eigenpairs in the span of some vectors, which need not be independent."""
-    gram, weighed = inner(seen, between @ seen), root @ seen
+    pulled, weighed = run_all(lambda matrix: matrix @ seen, [between, root], 50 * seen.size)
+    gram = inner(seen, pulled)
     scale = 1 / np.sqrt(np.abs(gram.diagonal()) + np.finfo(float).tiny)
     sizes, mixes = np.linalg.eigh(scale[:, None] * gram * scale)
     mixes = scale[:, None] * mixes[:, sizes > 1e-8] / np.sqrt(sizes[sizes > 1e-8])
     reciprocals, turns = np.linalg.eigh(mixes.conj().T @ inner(weighed, weighed) @ mixes)
     kept = np.flatnonzero(reciprocals > 1e-12)[::-1][:count]
     mixes = mixes @ turns[:, kept]
-    return Spectrum(1 / reciprocals[kept], multiply(vectors, mixes), multiply(seen, mixes))
+    return Spectrum(1 / reciprocals[kept], shared_product(vectors, mixes), shared_product(seen, mixes))
 
 
 def _complex_solver(solve: Solver) -> Solver:
