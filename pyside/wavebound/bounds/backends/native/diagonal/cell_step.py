@@ -1,7 +1,8 @@
 """The part of the diagonal bound's predictor-corrector step [1]_ that is separate for each cell.
 
 A cell has one variable `t` and four inequalities, each with a slack and a multiplier. All of these are
-eliminated from the Newton system in closed form, which leaves a system in the field alone.
+eliminated from the Newton system in closed form, which leaves a system in the field alone. A cell that a step
+would take out of its limits is lifted back on its own, so a few cells do not hold up all the others.
 
 References
 ----------
@@ -29,7 +30,8 @@ class Cells:
 
     def __init__(self, start: Array, margin: float) -> None:
         self._t = np.abs(start).max(axis=0) + margin
-        self._slack, self._dual = self._t - _both_signs(start), np.tile(self._t / 4, (4, 1))
+        self._slack = self._t - _both_signs(start)
+        self._dual = self._t / np.sum(1 / self._slack, axis=0) / self._slack
         self._d_dual = np.zeros_like(self._dual)
         self.gap = float(np.einsum("ij,ij->", self._slack, self._dual))
 
@@ -50,9 +52,9 @@ class Cells:
         self._aim = (1 + relative) * relative * self._dual
         return max(-relative.min(), 1 + relative.max()), float(np.einsum("ij,ij->", self._aim, self._slack))
 
-    def correct(self, mean: float) -> Array:
+    def correct(self, mean: float, second_order: float) -> Array:
         """The corrector's right sides, which aim at `mean` for each product of slack and multiplier."""
-        self._aim += mean / self._slack
+        self._aim = second_order * self._aim + mean / self._slack
         self._surplus = self._aim.sum(axis=0) - self._t
         return self._lean * self._surplus - (self._aim[0::2] - self._aim[1::2])
 
@@ -62,11 +64,16 @@ class Cells:
         self._d_dual = self._aim - self._dual - self._ratio * self._d_slack
         return min(step_to_boundary(self._slack, self._d_slack), step_to_boundary(self._dual, self._d_dual))
 
-    def move(self, length: float) -> None:
-        """Take the corrector's step."""
-        self._t += length * self._d_t
-        self._slack += length * self._d_slack
-        self._dual += length * self._d_dual
+    def move(self, length: float, floor: float) -> None:
+        """Take the corrector's step, but keep the share `floor` of each slack and multiplier.
+
+        Opposite multipliers are lifted together, which leaves the field's equation as it is.
+        """
+        slack, dual = self._slack + length * self._d_slack, self._dual + length * self._d_dual
+        lift, lack = (floor * self._slack - slack).max(axis=0, initial=0), floor * self._dual - dual
+        self._t += length * self._d_t + lift
+        self._slack = slack + lift
+        self._dual = dual + np.repeat(np.maximum(np.maximum(lack[0::2], lack[1::2]), 0), 2, axis=0)
         self.gap = float(np.einsum("ij,ij->", self._slack, self._dual))
 
     def shares(self, ahead: bool) -> Array:

@@ -12,6 +12,8 @@ References
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -30,11 +32,25 @@ GAP_OVER_DISTANCE = 50
 """The bound is about this much nearer to the optimum than the complementarity says."""
 
 
+class Pace(NamedTuple):
+    """A step's length over that to the first limit, the weight of its second-order term, and what it must leave."""
+
+    reach: float
+    second_order: float
+    floor: float
+
+
+BOLD, SAFE = Pace(1.3, 1.3, 0.03), Pace(0.99, 1.0, 0.0)
+"""Where the field vanishes, slacks and multipliers fall together, and Mehrotra's safe step falls short."""
+GOOD_STEP = 0.4
+"""Steps are bold until one leaves more than this share of the gap."""
+
+
 class Iterate:
     """The unknowns `z`, and the limits, slacks and multipliers of the tied cells."""
 
     def __init__(self, box: BoxProblem, task: Task) -> None:
-        self._box, self._form = box, task.form
+        self._box, self._form, self._pace = box, task.form, BOLD
         pattern, count = self._form.assembly.pattern, box.tied.size
         pick = sp.eye_array(box.target.size, format="csr")[box.tied]
         self._unscale = box.field_scale[pattern.rows] * box.field_scale[pattern.columns] / box.unit
@@ -96,11 +112,13 @@ class Iterate:
         length = 1 / max(speeds.max(), 1.0)
         centring = (1 - length - length**2 * curvatures.sum() / gap) ** CENTRING_POWER
         for span, cells in runs:
-            pull[:, span] = cells.correct(centring * gap / (4 * box.tied.size))
+            pull[:, span] = cells.correct(centring * gap / (4 * box.tied.size), self._pace.second_order)
         dz, change = direction()
-        length = min(0.99 * min(cells.limit(change[:, span]) for span, cells in runs), 1.0)
+        length = min(self._pace.reach * min(cells.limit(change[:, span]) for span, cells in runs), 1.0)
         for _, cells in runs:
-            cells.move(length)
+            cells.move(length, self._pace.floor)
+        if sum(cells.gap for _, cells in runs) > GOOD_STEP * gap:
+            self._pace = SAFE
         self.z = self.z + length * dz
         return bool(np.isfinite(self.z).all())
 
