@@ -8,9 +8,9 @@ from contextvars import ContextVar
 from typing import Any
 
 import numba
-from llvmlite import binding
+from llvmlite import binding, ir
 from numba.core.caching import FunctionCache, NullCache
-from numba.extending import get_cython_function_address
+from numba.extending import get_cython_function_address, intrinsic
 
 _may_compile: ContextVar[bool] = ContextVar("may_compile", default=True)
 
@@ -65,6 +65,21 @@ def runs_without_compiling(work: Callable[[], object]) -> bool:
     finally:
         _may_compile.reset(token)
     return True
+
+
+def _type_prefetch(_: Any, address: Any) -> Any:
+    """Ask for a cache line that will soon be read. Any address is safe."""
+
+    def write(_context: Any, builder: Any, _signature: Any, arguments: list[Any]) -> None:
+        pointer, whole = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, whole, whole, whole])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        builder.call(function, [builder.inttoptr(arguments[0], pointer), whole(0), whole(3), whole(1)])
+
+    return numba.void(numba.intp), write
+
+
+prefetch: Any = intrinsic(_type_prefetch)
 
 
 def _blas(name: str, arguments: int) -> Any:

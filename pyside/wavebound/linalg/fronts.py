@@ -16,13 +16,15 @@ from __future__ import annotations
 import numpy as np
 
 from wavebound.arrays import Array
-from wavebound.linalg.compiled import dgemm, dsyrk, kernel
+from wavebound.linalg.compiled import dgemm, dsyrk, kernel, prefetch
 from wavebound.linalg.tiles import HEIGHT, WIDTH, subtract_product
 
 STRIP = 8
 """Columns are eliminated this many at a time, and all other work is matrix multiplication."""
 SMALL_FRONT = 500
 """Up to this many rows, a front is eliminated in tiles and without the BLAS."""
+AHEAD = 8192
+"""A solve fetches the factor this many bytes ahead, where its columns are too short for the processor to guess."""
 LETTERS = tuple(b"LNT")
 
 
@@ -175,6 +177,14 @@ def factor(
     return True
 
 
+@kernel(inline="always")
+def _look_ahead(panel: Array, height: int, first: int, last: int, distance: int) -> None:
+    """Prefetch the memory that is `distance` bytes from columns `first:last`, if they are short."""
+    if 32 * height < AHEAD:
+        for entry in range(first * height, last * height, 8):
+            prefetch(np.intp(panel.ctypes.data) + 8 * entry + distance)
+
+
 @kernel(fastmath={"reassoc", "contract"})
 def forward(
     first_front: int,
@@ -200,6 +210,7 @@ def forward(
             local[row] = x[first + row] if row < pivots else 0.0
         for group in range(0, pivots, 4):
             done = min(group + 4, pivots)
+            _look_ahead(panel, height, group, done, AHEAD)
             for pivot in range(group, done):
                 x[first + pivot] = value = local[pivot] / panel[pivot * (height + 1)]
                 for row in range(pivot + 1, done if done == group + 4 else height):
@@ -253,6 +264,7 @@ def backward(
                 height += 1
         for group in range((pivots - 1) // 4 * 4, -1, -4):
             done = min(group + 4, pivots)
+            _look_ahead(panel, height, group, done, -AHEAD)
             if done == group + 4:
                 at, rest = group * height + done, local[done:height]
                 a, b, c, d = (

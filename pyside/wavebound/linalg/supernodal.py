@@ -24,6 +24,8 @@ from wavebound.linalg.pattern import Pattern
 from wavebound.linalg.tree import Layout, Tree
 from wavebound.threads import borrowed_threads, lent_threads, run_all
 
+SOLVE_FLOPS = 8
+"""What threads can save of a solve, for each entry of the factor, as dense operations."""
 LARGE_FRONT_FLOPS = 1e9
 """Above the branches, the BLAS shares a front of this much work. Its threads spin for a while afterwards."""
 
@@ -80,7 +82,7 @@ class Supernodal:
 
 
 def _solve(layout: Layout, factor: tuple[object, ...], right: Array) -> Array:
-    x = np.asarray(right, float).take(layout.rows)
+    x, flops = np.asarray(right, float).take(layout.rows), SOLVE_FLOPS * layout.panels[-1]
 
     def forward(run: tuple[int, int]) -> Array:
         later = np.zeros(x.size)
@@ -91,9 +93,9 @@ def _solve(layout: Layout, factor: tuple[object, ...], right: Array) -> Array:
         if len(stage) == 1:
             fronts.forward(*stage[0], *factor, x, x)
         else:  # branches share their ancestors' rows, so each owes to a copy of its own
-            x += sum(run_all(forward, stage))
+            x += sum(run_all(forward, stage, flops))
     for stage in reversed(layout.stages):
-        run_all(lambda run: fronts.backward(*run, *factor, x), stage)
+        run_all(lambda run: fronts.backward(*run, *factor, x), stage, flops)
     solution = np.zeros(right.size)
     solution[layout.rows] = x
     return solution.reshape(right.shape)
