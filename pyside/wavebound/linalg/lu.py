@@ -31,7 +31,7 @@ from wavebound.threads import run_all
 
 CONDITION_LIMIT = 0.1 / np.finfo(float).eps
 DENSE_FILL = 0.15
-WORTH_COPYING = 2e7
+WORTH_COPYING = 2e6
 """Entries of the factors times right sides, above which compiled sweeps repay their set-up."""
 SMALL_BLOCK = 200
 """Blocks with fewer rows than this, on average, are quicker to factorise as one matrix."""

@@ -55,8 +55,9 @@ class Derivatives:
     def _resonant_part(self, weights: Array, own: float, drift: Array) -> Array:
         """A column or two for each pair of the field or a low eigenvector, and a later eigenvector."""
         form, spectrum, values, active = self.pencil.form, self._spectrum, self._spectrum.values, weights.size
-        left, right = spectrum.seen[form.left].conj(), spectrum.seen[form.right]
+        left, right = spectrum.seen[form.left].conj(), spectrum.seen[form.right].conj()
         table = sp.diags_array(self.is_free / 2) @ form.constraints
+        conjugate = table.conj()
         ends = np.cumsum(values.size - np.maximum(np.arange(-1, active), 0))
         whole = np.empty((form.count, ends[-1]), complex if form.is_complex else float)
 
@@ -64,7 +65,7 @@ class Derivatives:
             first = max(index, 0)
             column = self.point.seen if index < 0 else spectrum.seen[:, [index]]
             couplings = table @ (left[:, first:] * column[form.right])
-            couplings += table.conj() @ (column[form.left] * right[:, first:].conj())
+            couplings += conjugate @ (column[form.left] * right[:, first:])
             factors = np.full(values.size - first, 2.0)
             if index >= 0:
                 couplings[:, 0] -= self.is_free * drift[:, index]
