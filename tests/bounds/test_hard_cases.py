@@ -75,6 +75,20 @@ def test_a_target_on_a_window_is_bounded_better_than_by_the_diagonal_bound():
     wb.verify(wb.Result(problem, None, bound))
 
 
+@pytest.mark.parametrize(("name", "size", "share"), [("paper-1d", 1001, 0.2), ("paper-2d", 21, 0.6)])
+def test_a_deep_region_without_weights_ends_optimal(name, size, share):
+    base, is_inside = wb.benchmark(name, size=size), np.abs(np.linspace(-1, 1, size)) < share
+    window = is_inside if name == "paper-1d" else np.outer(is_inside, is_inside).ravel()
+    target = window * base.objective.target
+    bound, above = (
+        wb.power_bound(replace(base, objective=wb.LeastSquares(target, np.maximum(window, floor))))
+        for floor in (0, 0.01)
+    )
+    assert (bound.status, bound.details["method"]) == ("optimal", "low-rank")
+    assert bound.value == pytest.approx(above.value, rel=5e-4)
+    assert bound.value <= above.value * (1 + 1e-5)
+
+
 @pytest.mark.parametrize("loss", [0, 0.2j])
 def test_the_cone_program_gives_the_same_diagonal_bound_as_the_sdp(loss, monkeypatch):
     base, cell = wb.benchmark("paper-1d", size=31), np.arange(31)

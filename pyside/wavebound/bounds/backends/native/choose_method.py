@@ -10,25 +10,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
-
-import scipy.sparse as sp
 
 from wavebound.bounds.backends.clarabel.general_diagonal import solve_separable
 from wavebound.bounds.backends.native.dense.solver import dense_cost, solve_dense
-from wavebound.bounds.backends.native.diagonal.solver import solve_box
+from wavebound.bounds.backends.native.diagonal.solver import ROUGH_TOLERANCE, solve_box
 from wavebound.bounds.backends.native.low_rank.solver import solve_low_rank
 from wavebound.bounds.backends.native.low_rank.start import newton_system
 from wavebound.bounds.backends.native.spectral.solver import is_suited, solve_spectral
+from wavebound.bounds.backends.native.unweighted import confirm, solve_weighted_part
 from wavebound.bounds.formulations.diagonal_qp import BoxProblem
-from wavebound.bounds.formulations.subproblem import Restriction
-from wavebound.bounds.solution_map import Relaxation
 from wavebound.bounds.tracking.task import Task
 from wavebound.deadline import fits
 from wavebound.memory import memory_limit, require_memory
-from wavebound.model.quadratics import Energy
 
-ROUGH_TOLERANCE = 1e-3
 QUICK_FLOPS = 5e8
 """Up to this much work in an iteration, the dense method is as fast as any, and it is the more robust."""
 SPECTRAL_FLOPS = 1.2e9
@@ -53,11 +47,14 @@ def solve_relaxation(task: Task) -> None:
         # The diagonal bound's multipliers are feasible for the power bound, and its field is near the answer.
         with task.convergence.unmeasured(None if is_small else ROUGH_TOLERANCE):
             solve_box(box, task)
-    if not (box and _solve_weighted_part(box, task)) or task.settings.solver != "auto":
+    if not (box and solve_weighted_part(box, task, _solve_sdp)) or task.settings.solver != "auto":
         _solve_sdp(task)
-    elif dense_cost(task.form)[0] <= 20 * QUICK_FLOPS:
-        task.details["method"] = "dense"
-        solve_dense(task)
+    else:
+        confirm(box, task)
+        if not task.convergence.is_done and dense_cost(task.form)[0] <= 20 * QUICK_FLOPS:
+            task.details["method"] = "dense"
+            task.convergence.reset_patience()
+            solve_dense(task)
     if box and not is_small and not task.convergence.is_done:
         with task.convergence.unmeasured():
             solve_box(box, task)
@@ -110,23 +107,3 @@ def _methods(task: Task) -> Iterator[tuple[str, float]]:
         is_dense = _is_quick(task) or flops < LOW_RANK_HANDICAP * newton_system(task).cost(3)[0]
         for method in ["dense", "low-rank"][:: 1 if is_dense else -1]:
             yield method, max(DENSE_ITERATIONS * flops, 20 * QUICK_FLOPS)
-
-
-def _solve_weighted_part(box: BoxProblem, task: Task) -> bool:
-    """Bound with the weighted cells' constraints alone, if there is a deep region without weights. Says if so.
-
-    There `T` is definite only for multipliers that decay faster than floating point can follow. With
-    none at all, its cells drop out, so giving them weight changes no value and makes the SDP regular.
-    """
-    is_absent = (box.weights == 0) & (abs(box.operator).sum(axis=0) == 0)
-    if not is_absent.any() or box.tied.size == 0:
-        return False
-    problem, form = task.relaxation.problem, task.form
-    padding = problem.sense * Energy(is_absent * task.scales.unknowns)
-    padded = Relaxation(replace(problem, objective=problem.objective + padding), task.relaxation.formulation)
-    tied = Restriction(sp.eye_array(form.count, format="csr")[:, box.tied], form.is_inequality[box.tied])
-    part = Task(padded, task.monitor, task.template, task.settings, tied, parent=task)
-    _solve_sdp(part)
-    if part.best.pending is not None and not part.convergence.is_done:
-        part.repairer.repair(part.best.pending)
-    return True

@@ -25,6 +25,8 @@ from wavebound.linalg.cholesky import Solver
 from wavebound.linalg.congruence import Congruence
 
 MAX_ITERATIONS = 100
+ROUGH_TOLERANCE = 1e-3
+"""Enough for a start."""
 RUN = 4096
 """Cells are worked on in runs that fit the processor's cache."""
 CENTRING_POWER = 5
