@@ -55,6 +55,13 @@ def test_optimal_is_claimed_only_within_the_tolerance(kind, limits, seed):
         assert_honest(problem, bound, best, 1e-3)
 
 
+def test_a_high_rank_does_not_hide_what_negative_multipliers_would_gain():
+    problem = replace(wb.benchmark("paper-2d", size=15), parameters=wb.Boolean(-1, 1))
+    bound, best = (wb.power_bound(problem, solver=each, tolerance=1e-2) for each in ("spectral", "dense"))
+    assert bound.details["rank"] > 20
+    assert_honest(problem, bound, best, 1e-2)
+
+
 @pytest.mark.parametrize("scale", [1e-6, 1e6])
 def test_units_do_not_matter(scale):
     problem = wb.benchmark("mode-converter", size=0.25)

@@ -14,6 +14,8 @@ from wavebound.bounds.backends.native.spectral.local import Local
 
 PRESSED = 0.2
 """A block presses on the barrier once it has fallen to this share of its size early on the path."""
+SCOUTS = 3
+"""So many may cross whatever the rank, or nothing would tell what the others could gain."""
 
 
 class Crossing:
@@ -33,6 +35,7 @@ class Crossing:
         A block that goes on falling gets ever more room.
         """
         sizes, room = self._sizes(local), self._room
+        newcomers = max(newcomers, SCOUTS - np.count_nonzero(room))
         waiting = np.flatnonzero((room == 0) & (sizes < PRESSED))
         room[waiting[np.argsort(sizes[waiting])][:newcomers]] = PRESSED
         is_low = sizes < room
