@@ -35,7 +35,7 @@ class Crossing:
         A block that goes on falling gets ever more room.
         """
         sizes, room = self._sizes(local), self._room
-        newcomers = max(newcomers, SCOUTS - np.count_nonzero(room))
+        newcomers = max(newcomers, SCOUTS - int(np.count_nonzero(room)))
         waiting = np.flatnonzero((room == 0) & (sizes < PRESSED))
         room[waiting[np.argsort(sizes[waiting])][:newcomers]] = PRESSED
         is_low = sizes < room

@@ -44,7 +44,9 @@ class LocalCone:
         others = np.setdiff1d(np.flatnonzero(form.is_inequality), self.power)
         self.diagonal_rows, self.size = np.append(self.power, others), self.cells + others.size
         self._block, self._place = _runs(
-            np.repeat(relaxation.channels.group, parts), others.size, relaxation.problem.space.boolean
+            np.repeat(relaxation.channels.group, parts),
+            others.size,
+            parts * LARGEST_BLOCK if relaxation.problem.space.boolean else 1,
         )
         self.padding = np.tile(np.eye(self._place.max() + 1), (self._block.max() + 1, 1, 1))
         """Ones that make the smaller blocks as large as the others."""
@@ -167,13 +169,11 @@ def _adjoint(blocks: Array) -> Array:
     return blocks.conj().swapaxes(1, 2)
 
 
-def _runs(group: Array, others: int, is_boolean: bool) -> tuple[Array, Array]:
+def _runs(group: Array, others: int, longest: int) -> tuple[Array, Array]:
     """The block of each row of `L`, and its place in that block."""
     order = np.argsort(group, kind="stable")
     place = np.empty(group.size, int)
-    place[order] = (np.arange(group.size) - np.searchsorted(group[order], group[order])) % (
-        LARGEST_BLOCK if is_boolean else 1
-    )
+    place[order] = (np.arange(group.size) - np.searchsorted(group[order], group[order])) % longest
     block = np.empty(group.size, int)
     block[order] = np.cumsum(place[order] == 0) - 1
     return np.append(block, block.max() + 1 + np.arange(others)), np.append(place, np.zeros(others, int))

@@ -63,6 +63,7 @@ class Path:
 
     def advance(self, is_negligible: Callable[[float, float], bool]) -> Step:
         """Take a step. The gap is the last once it `is_negligible` beside the value."""
+        self._complete_spectrum()
         point, spectrum, barrier = self.point, self.spectrum, self.barrier
         widest = FIRST_GAP * max(self._generic - point.value, abs(point.value) / 10)
         cut = np.min(spectrum.values[MOST_ACTIVE:], initial=barrier.cut)
@@ -82,6 +83,15 @@ class Path:
         self._waited += not step.promises < CONVERGING * self._promised
         self._earlier_gap, self._promised = barrier.gap, step.promises
         return step
+
+    def _complete_spectrum(self) -> None:
+        """An eigenvalue under the barrier that only a trial point found would count as the step's loss."""
+        count, cut = 0, self.barrier.cut
+        while count < self.spectrum.values.size <= MOST_ACTIVE and self.spectrum.values[-1] < cut / 2:
+            count = self.spectrum.values.size
+            self.spectrum = self._pencil.lowest(
+                self.point, self.spectrum, min(2 * count, MOST_ACTIVE + SPARE), cut
+            )
 
     def _search(self, step: Step) -> bool:
         """Backtrack until the merit gains a part of what the step promises."""

@@ -6,6 +6,7 @@ In a passive system, a large enough multiple of the total loss is such a point (
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -24,7 +25,11 @@ def cold_start(pencil: Pencil, anchor: Array | None) -> Point | None:
     is_cell = np.zeros(pencil.form.count, bool)
     for block in pencil.relaxation.blocks:
         is_cell[block.rows] = block.cells is not None
-    point = next(filter(None, map(pencil.at, _candidates(pencil, anchor, is_cell))), None)
+    # A small Boolean problem's anchor may have multipliers of the wrong sign for its blocks.
+    candidates = chain(
+        *(_candidates(pencil, each, is_cell) for each in ([None] if anchor is None else [anchor, None]))
+    )
+    point = next(filter(None, map(pencil.at, candidates)), None)
     if point is None:
         return None
 
