@@ -20,6 +20,8 @@ from wavebound.monitor import Monitor
 DESIGN_SHARE = 0.15
 DEFAULT_SECONDS = 300.0
 """How long the branching runs if it is given neither a time limit nor a gap."""
+ROUGH, WIDE_GAP = 1e-4, 1e-2
+"""Beside a gap this wide, that tolerance is enough at the root. A device's last digits cost many nodes."""
 
 
 def run_tight(
@@ -40,7 +42,7 @@ def run_tight(
                     starting_bound(problem, monitor)
                 design(None, DESIGN_SHARE)
             with monitor.stage("power bound"):
-                run_power(monitor, settings, start=monitor.bound)
+                _root_bound(monitor, settings)
         start = monitor.bound
         assert start is not None
         if start.status in ("infeasible", "nearly_infeasible"):
@@ -56,3 +58,19 @@ def run_tight(
         monitor.bound = replace(
             monitor.bound or empty_bound(monitor, "", power_formulation(problem), settings), kind="tight"
         )
+
+
+def _root_bound(monitor: Monitor, settings: Settings) -> None:
+    if settings.backend == "native" and monitor.problem.is_complex and settings.tolerance < ROUGH:
+        rough, design = (
+            run_power(monitor, replace(settings, tolerance=ROUGH), start=monitor.bound),
+            monitor.best_design,
+        )
+        if rough.status == "infeasible" or (
+            design and design.feasible and abs(rough.value - design.objective) > WIDE_GAP * abs(rough.value)
+        ):
+            monitor.bound = replace(
+                monitor.bound or rough, options={**rough.options, "tolerance": settings.tolerance}
+            )
+            return
+    run_power(monitor, settings, start=monitor.bound)

@@ -106,16 +106,28 @@ def test_the_gradient_against_finite_differences(name):
     assert hessian.gradient @ step == pytest.approx(change, rel=1e-3)
 
 
-@pytest.mark.slow
-def test_it_solves_the_nodes_of_a_tree():
-    problem = wb.benchmark("mode-converter", size=0.3)
-    design = wb.find_design(problem, "l-bfgs-b")
-
+def grown(problem, solver, solves):
     def callback(result):
-        if result.bound and result.bound.details.get("leaves", 0) >= 3:
+        if result.bound and result.bound.details.get("solves", 0) >= solves:
             raise StopIteration
 
-    bound = wb.tight_bound(problem, design, solver="spectral", workers=1, callback=callback)
-    assert bound.details["method"] == "spectral"
-    wb.verify(wb.Result(problem, design, bound))
-    assert bound.tree.values.min() < 0.995 * wb.power_bound(problem).value
+    design = wb.simulate(problem, problem.space.theta(np.ones(problem.space.size)))
+    bound = wb.tight_bound(problem, design, solver=solver, workers=1, callback=callback)
+    wb.verify(wb.Result(problem, None, bound))
+    assert bound.details["method"] == solver
+    return bound
+
+
+@pytest.mark.parametrize(
+    ("name", "size"), [("absorber", 0.25), pytest.param("accelerator", 0.05, marks=pytest.mark.slow)]
+)
+def test_a_trees_root_has_the_further_products(name, size):
+    problem = wb.benchmark(name, size=size)
+    power = wb.power_bound(problem, tolerance=1e-4).value
+    spectral, dense = (grown(problem, solver, 1).value for solver in ("spectral", "dense"))
+    assert power - spectral > 0.7 * (power - dense) > 1e-3 * power
+
+
+def test_it_solves_the_nodes_of_a_tree():
+    problem = wb.benchmark("mode-converter", size=0.3)
+    assert grown(problem, "spectral", 8).value < 0.995 * grown(problem, "spectral", 1).value

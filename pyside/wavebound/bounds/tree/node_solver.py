@@ -44,9 +44,18 @@ class NodeSolver:
 
     may_narrow = True
 
-    def __init__(self, relaxation: Relaxation, *, all_products: bool = True, longest: int = 10**9) -> None:
+    def __init__(
+        self,
+        relaxation: Relaxation,
+        *,
+        all_products: bool = True,
+        keeps_own: bool = False,
+        longest: int = 10**9,
+    ) -> None:
         self.relaxation, self.leaves, scales = relaxation, Leaves(relaxation), Subproblem(relaxation).scales
-        self.shared = SharedRows(relaxation, self.leaves, scales, all_products=all_products)
+        self.shared = SharedRows(
+            relaxation, self.leaves, scales, all_products=all_products, keeps_own=keeps_own
+        )
         self.splitter = Splitter(relaxation, scales.multipliers[relaxation.rows("power")], longest)
         self.check: Callable[[], None] = lambda: None
 

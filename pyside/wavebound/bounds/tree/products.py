@@ -1,7 +1,8 @@
 """Which products of a leaf's forms the solver takes as constraints.
 
 A complex channel has four real products of `above` and `below`, of which the power bound uses two sums. They
-replace those sums in every node. The *cuts* are products with the forms of a node's own path.
+replace those sums in every node, or else the other two sums are added.
+The *cuts* are products with the forms of a node's own path.
 """
 
 from __future__ import annotations
@@ -20,15 +21,22 @@ from wavebound.checker.tree import NOT_NEGATIVE, Leaves, Step
 
 OWN_BOX = np.array([[1, 0, 0, 0], [0, 0, 0, 1], [1, 1, 1, 1], [1, -1, -1, 1], [0, 1, -1, 0]])
 """On a Box, `Re(a above) Re(a below) >= 0` for the four `a` of an octagon, and reactive power is conserved."""
+UNCONJUGATED = np.array([[1, 0, 0, -1], [0, 1, 1, 0]])
+"""The parts of `above * below`, which vanishes in a Boolean cell."""
 TRANSPOSED = np.eye(4)[[0, 2, 1, 3]]
 MOST_CUTS = 100
 """A node passes on only this many of its cuts, those with the most weight in its bound."""
 
 
 class SharedRows:
-    """The constraints of every node: the columns of `table`, as sums of the problem's and of the `pairs`."""
+    """The constraints of every node: the columns of `table`, as sums of the problem's and of the `pairs`.
 
-    def __init__(self, relaxation: Relaxation, leaves: Leaves, scales: Scales, *, all_products: bool) -> None:
+    With `keeps_own`, the problem's constraints all stay in their places, as the spectral method needs.
+    """
+
+    def __init__(
+        self, relaxation: Relaxation, leaves: Leaves, scales: Scales, *, all_products: bool, keeps_own: bool
+    ) -> None:
         count, channels = leaves.base.count, relaxation.channels
         self.pairs, self.table, self.is_inequality = (
             NO_PAIRS,
@@ -42,7 +50,14 @@ class SharedRows:
             return
         each, (first, second) = np.arange(channels.count), channels.pairs(relaxation.formulation.cross)
         cell = scales.multipliers[relaxation.rows("power")]
-        if leaves.boolean:
+        if keeps_own:
+            own, tie, signed, centre = (
+                UNCONJUGATED,
+                np.kron(np.eye(2), UNCONJUGATED),
+                np.zeros(2, bool),
+                np.zeros(2),
+            )
+        elif leaves.boolean:
             own, tie, signed, centre = np.eye(4), np.eye(8), np.zeros(4, bool), np.array([0.5, 0, 0, 0.5])
         else:
             own, tie = OWN_BOX, np.hstack([np.eye(4), -TRANSPOSED])
@@ -52,9 +67,8 @@ class SharedRows:
         self.pairs = np.concatenate(
             [_four(each, each, leaves.count).reshape(-1, 2), both_ways.reshape(-1, 2)]
         )
-        kept = np.delete(
-            np.arange(count), np.concatenate([relaxation.rows(n) for n in ("power", "reactive", "cross")])
-        )
+        replaced = np.concatenate([relaxation.rows(name) for name in ("power", "reactive", "cross")])
+        kept = np.delete(np.arange(count), [] if keeps_own else replaced)
         blocks = [
             sp.kron(sp.eye_array(size), block.T, "csr")
             for size, block in ((each.size, own), (first.size, tie))

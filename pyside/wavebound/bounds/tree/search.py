@@ -43,6 +43,8 @@ FEWEST_ITERATIONS = 35
 """The dense solver is used if this many of its iterations fit in the time limit: enough for the root alone."""
 QUICK_FLOPS, MOST_FLOPS = 2e9, 2e12
 """The work of a dense iteration below which nothing else is worth trying, and above which it is not."""
+SPECTRAL_FLOPS = 1.2e10
+"""Above this, times the square of the cells in a group, spectral nodes gain more in the same time."""
 START_BYTES = 2e9
 """The most memory for the open leaves' warm starts."""
 MOST_ENUMERATED, LEAVES_PER_SOLVE = 14, 25
@@ -269,13 +271,18 @@ class TreeSearch:
 def _with_solver(settings: Settings, relaxation: Relaxation, start: Bound) -> Settings:
     """Choose a sparse method where the dense one would not fit, or would only be slower.
 
-    The dense one has the further products of a complex field. A real field has none.
+    A complex field has further products. The dense method takes them, and the spectral one if they are Boolean.
     """
     if settings.solver != "auto":
         return settings
     (flops, size), is_complex = dense_cost(relaxation.form.real), relaxation.form.is_complex
     is_timely = flops < 10 * QUICK_FLOPS or fits(FEWEST_ITERATIONS * flops)
     is_dense = flops < MOST_FLOPS and size < memory_limit() / 2 and is_timely
-    is_quicker = not is_complex and start.details.get("method") == "low-rank" and flops > QUICK_FLOPS
-    sparse = "spectral" if is_complex and start.details.get("method") != "low-rank" else "low-rank"
+    method, space = start.details.get("method"), relaxation.problem.space
+    if is_complex:
+        per_group = relaxation.channels.count / max(space.size, 1)
+        is_quicker = method == "spectral" and space.boolean and flops > SPECTRAL_FLOPS * per_group**2
+    else:
+        is_quicker = method == "low-rank" and flops > QUICK_FLOPS
+    sparse = "spectral" if is_complex and method != "low-rank" else "low-rank"
     return replace(settings, solver=sparse if is_quicker or not is_dense else "dense")
