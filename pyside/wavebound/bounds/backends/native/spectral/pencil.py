@@ -15,6 +15,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg as la
 import scipy.sparse as sp
 
 from wavebound.arrays import Array, Sparse
@@ -153,12 +154,17 @@ def _ritz(vectors: Array, seen: Array, between: Sparse, root: Sparse, count: int
     pulled, weighed = run_all(lambda matrix: matrix @ seen, [between, root], 50 * seen.size)
     gram = inner(seen, pulled)
     scale = 1 / np.sqrt(np.abs(gram.diagonal()) + np.finfo(float).tiny)
-    sizes, mixes = np.linalg.eigh(scale[:, None] * gram * scale)
+    sizes, mixes = _eigenpairs(scale[:, None] * gram * scale)
     mixes = scale[:, None] * mixes[:, sizes > 1e-8] / np.sqrt(sizes[sizes > 1e-8])
-    reciprocals, turns = np.linalg.eigh(mixes.conj().T @ inner(weighed, weighed) @ mixes)
+    reciprocals, turns = _eigenpairs(mixes.conj().T @ inner(weighed, weighed) @ mixes)
     kept = np.flatnonzero(reciprocals > 1e-12)[::-1][:count]
     mixes = mixes @ turns[:, kept]
     return Spectrum(1 / reciprocals[kept], shared_product(vectors, mixes), shared_product(seen, mixes))
+
+
+def _eigenpairs(matrix: Array) -> tuple[Array, Array]:
+    """By the QR algorithm. Divide and conquer, NumPy's choice, can fail on eigenvalues as clustered as these."""
+    return la.eigh(matrix, driver="ev", check_finite=False)
 
 
 def _complex_solver(solve: Solver) -> Solver:
