@@ -61,16 +61,19 @@ def run_tight(
 
 
 def _root_bound(monitor: Monitor, settings: Settings) -> None:
+    """The power bound, to the full tolerance only where it is near the design."""
     if settings.backend == "native" and monitor.problem.is_complex and settings.tolerance < ROUGH:
-        rough, design = (
-            run_power(monitor, replace(settings, tolerance=ROUGH), start=monitor.bound),
-            monitor.best_design,
-        )
-        if rough.status == "infeasible" or (
-            design and design.feasible and abs(rough.value - design.objective) > WIDE_GAP * abs(rough.value)
+        known = monitor.bound
+        if not (
+            known and known.formulation == power_formulation(monitor.problem) and known.distance <= ROUGH
         ):
-            monitor.bound = replace(
-                monitor.bound or rough, options={**rough.options, "tolerance": settings.tolerance}
-            )
+            run_power(monitor, replace(settings, tolerance=ROUGH), start=known)
+        bound, design = monitor.bound, monitor.best_design
+        assert bound is not None
+        is_wide = (
+            design and design.feasible and abs(bound.value - design.objective) > WIDE_GAP * abs(bound.value)
+        )
+        if is_wide or bound.status == "infeasible":
+            monitor.bound = replace(bound, options={**bound.options, "tolerance": settings.tolerance})
             return
     run_power(monitor, settings, start=monitor.bound)
