@@ -84,17 +84,18 @@ class Run:
         require_memory(working_memory(self.relaxation, 1), f"the {template.kind} bound")
 
     def task(self, restriction: Restriction | None = None, *, feasibility: bool = False) -> Task:
-        """A fresh task for this relaxation."""
+        """A fresh task for this relaxation, with the bounds that need no `T`."""
         shared = self.relaxation, self._monitor, self._template, self._settings
-        return Task(*shared, restriction, feasibility=feasibility)
+        task = Task(*shared, restriction, feasibility=feasibility)
+        for multipliers in () if feasibility else constant_cases(self.relaxation, restriction):
+            task.best.propose(multipliers)
+        return task
 
     def solve(self, task: Task, work: Callable[[Task], None], start: Bound | None = None) -> Bound:
         """Let `work` propose multipliers to `task`, beginning with those of `start` if they fit."""
         try:
             if start is not None and start.formulation == self._template.formulation and not task.restriction:
                 task.resume(start)
-            for multipliers in constant_cases(self.relaxation, task.restriction):
-                task.best.propose(multipliers)
             work(task)
             if task.best.pending is not None and not task.convergence.is_done:
                 task.repairer.repair(task.best.pending)
