@@ -36,7 +36,7 @@ FEWEST_NODES = 8
 
 
 class FineGrid:
-    """A relaxation whose unknowns are *copies* of one set of grid cells: one for each scenario and component.
+    """A relaxation whose unknowns are *copies* of one set of grid cells: one for each scenario.
 
     `channels[copy, group]` is the channel at each place, and `cells` holds each group's coordinates.
     """
@@ -59,7 +59,7 @@ class FineGrid:
 
     @classmethod
     def of(cls, subproblem: Subproblem) -> FineGrid | None:
-        """None if the problem has no grid, or if its groups are not single cells of it."""
+        """None if the problem has no grid, or if its groups are not single cells of a scalar field."""
         relaxation = subproblem.relaxation
         problem, group = relaxation.problem, relaxation.channels.group
         is_plain = problem.coupling is None and np.array_equal(relaxation.kept, relaxation.channels.owner)
@@ -70,6 +70,8 @@ class FineGrid:
         channels = np.full((copy.max() + 1, problem.space.size), -1)
         channels[copy, group] = np.arange(group.size)
         is_whole = channels.size == group.size and channels.min() >= 0
+        # The components of a vector field have rough modes, which no coarse grid holds.
+        is_whole &= len(channels) == max(len(problem.scenario_sizes), 1)
         return cls(subproblem, channels, np.array(cells)[:, channels[0]]) if is_whole else None
 
     @cached_property

@@ -28,10 +28,16 @@ ENTRY_FLOPS, READ_FLOPS = 300, 15
 
 
 class Derivatives:
-    """The Hessian is that of a barrier with `curved_gap`. `resonant` is `G`, for the part `G G'`."""
+    """The Hessian is that of a barrier with `curved_gap`, plus `damping`. Its `resonant` part `G G'` is `G`."""
 
     def __init__(
-        self, pencil: Pencil, point: Point, spectrum: Spectrum, barrier: Barrier, curved_gap: float
+        self,
+        pencil: Pencil,
+        point: Point,
+        spectrum: Spectrum,
+        barrier: Barrier,
+        curved_gap: float,
+        damping: float = 0.0,
     ) -> None:
         self.pencil, self.point, self._spectrum = pencil, point, spectrum
         form, cone, curved = pencil.form, pencil.cone, replace(barrier, gap=curved_gap)
@@ -43,6 +49,8 @@ class Derivatives:
         seen = np.hstack([point.seen, barrier.spread(spectrum, spectrum.seen)])
         gradient = (form.constraints @ form.products(seen)).real - drift @ barrier.weights(spectrum)
         self.gradient = self.is_free * (gradient + barrier.gap / cone.size * slope)
+        if damping:
+            curvature = curvature + sp.diags_array(damping * cone.stiffness(point.local.inverse))
         self.local = curved_gap / cone.size * curvature
         self.resonant = self._resonant_part(weights, curved.on_eigenvalues, drift)
         # The eigenvalues that were not computed are at least the last that was.

@@ -92,7 +92,7 @@ def _solve(task: Task, grid: CoarseGrid, earlier: list[_Station]) -> list[_Stati
         if path.is_centred:
             on_fine = grid.to_fine(multipliers), grid.errors(multipliers, path.columns)
             stations.append(_Station(*on_fine, value, path.barrier, path.spectrum.values.size))
-        if not path.has_moved or (path.is_centred and path.gap < share * abs(value)):
+        if path.is_stuck or (path.is_centred and path.gap < share * abs(value)):
             break
         path.turn()
     logger.debug("the coarse grid of %d nodes reached %.6g", grid.nodes.size, path.point.value)

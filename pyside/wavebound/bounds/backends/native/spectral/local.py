@@ -33,7 +33,7 @@ class LocalCone:
     def __init__(self, subproblem: Subproblem) -> None:
         form, relaxation = subproblem.form, subproblem.relaxation
         self.power, parts = relaxation.rows("power"), parts_of(subproblem)
-        whole = relaxation.checked_form
+        whole, self._form = relaxation.checked_form, form
         own, self.cells = sp.csr_array(whole.constraints[self.power]).indices, parts * self.power.size
         self.above, self.below = (
             (parts * side[own, None] + np.arange(parts)).ravel() for side in (whole.left, whole.right)
@@ -125,6 +125,12 @@ class LocalCone:
         terms = values[p] * inverse[self.within(second[p], first[q])]
         terms *= values[q] * inverse[self.within(second[q], first[p])]
         return gradient, sp.csr_array((terms.real, (rows[p], rows[q])), (count, count))
+
+    def stiffness(self, inverse: Array) -> Array:
+        """For each multiplier, the curvature that it would have if all its products were under the barrier."""
+        every = np.arange(self.cells)
+        by_form = np.append(inverse[self.within(every, every)].real, 0)[self.cell]
+        return abs(self._form.constraints) ** 2 @ (by_form[self._form.left] * by_form[self._form.right])
 
     def moved(self, start: Local, step: Array) -> Array:
         """Take a step, except that a block which would lose most of itself slows down and stays definite."""

@@ -31,6 +31,8 @@ CONFIRMED = 0.04
 """The same share at the last gap. A step that crawls along the edge of the cone promises more."""
 JAMMED, CONVERGING = 6, 0.6
 """After this many steps that promise over that share of the last, the gap has shrunk too early and grows again."""
+SHORT, GROW, LEAST_DAMPING, MOST_DAMPING = 0.05, 10.0, 0.01, 1e3
+"""A step this short was led by multipliers that no barrier feels yet, so the next ones are damped."""
 WIDEST = Barrier(math.inf, CUT)
 logger = logging.getLogger("wavebound")
 
@@ -56,10 +58,10 @@ class Path:
         self._generic = problem.sense * problem.objective.value(field)
         self.spectrum, self.barrier = pencil.lowest(point, None, count, barrier.cut), barrier
         self._crossing: Crossing | None = None
-        self._earlier_gap = self._promised = self._waited = 0.0
+        self._earlier_gap = self._promised = self._waited = self.damping = 0.0
         self.gap = math.inf
         """From the central point to the optimum."""
-        self.is_last = self.is_centred = self.has_moved = False
+        self.is_last = self.is_centred = self.is_stuck = False
 
     def advance(self, is_negligible: Callable[[float, float], bool]) -> Step:
         """Take a step. The gap is the last once it `is_negligible` beside the value."""
@@ -72,14 +74,21 @@ class Path:
         self.is_last = is_negligible(self.gap, point.value)
         enough = barrier.gap * (CONFIRMED if self.is_last else CENTRED)
         # With the Hessian from before the gap shrank, the step follows the path's tangent.
-        hessian = Derivatives(self._pencil, point, spectrum, barrier, max(self._earlier_gap, barrier.gap))
+        hessian = Derivatives(
+            self._pencil, point, spectrum, barrier, max(self._earlier_gap, barrier.gap), self.damping
+        )
         step = self._newton.step(hessian, thorough_below=enough * self.is_last)
         figures = step.promises / barrier.gap, hessian.products, hessian.columns.shape[1]
         logger.debug(
             "dual %.9g, gap %.1e, decrement %.1e, %d products, rank %d", point.value, barrier.gap, *figures
         )
         del hessian
-        self.has_moved, self.is_centred = self._search(step), step.promises < enough
+        length, self.is_centred = self._search(step), step.promises < enough and not self.damping
+        if length < SHORT and not self.is_centred:
+            self.damping = max(GROW * self.damping, LEAST_DAMPING if length else 1.0)
+        elif length == 1:
+            self.damping = self.damping / GROW * (self.damping > LEAST_DAMPING)
+        self.is_stuck = not length and self.damping > MOST_DAMPING
         self._waited += not step.promises < CONVERGING * self._promised
         self._earlier_gap, self._promised = barrier.gap, step.promises
         return step
@@ -93,8 +102,8 @@ class Path:
                 self.point, self.spectrum, min(2 * count, MOST_ACTIVE + SPARE), cut
             )
 
-    def _search(self, step: Step) -> bool:
-        """Backtrack until the merit gains a part of what the step promises."""
+    def _search(self, step: Step) -> float:
+        """Backtrack until the merit gains a part of what the step promises. Returns the length, or zero."""
         pencil, barrier, local = self._pencil, self.barrier, self.point.local
         merit, count = barrier.merit(self.point, self.spectrum), barrier.weights(self.spectrum).size + SPARE
         for length in 0.5 ** np.arange(MOST_TRIALS):
@@ -104,8 +113,8 @@ class Path:
                 found = pencil.lowest(trial, self.spectrum, count, barrier.cut)
                 if barrier.merit(trial, found) > wanted:
                     self.point, self.spectrum = trial, found
-                    return True
-        return False
+                    return float(length)
+        return 0.0
 
     def turn(self) -> None:
         """Set the barrier for the next step."""

@@ -90,7 +90,7 @@ def _follow(task: Task, path: Path) -> None:
             is_stuck = is_final and (is_refused or held_back > 10 * gap or not is_measured)
             if convergence.is_done or is_stuck or convergence.is_negligible(100 * gap, point.value):
                 return
-        elif not path.has_moved:
+        elif path.is_stuck:
             return
         path.turn()
 
