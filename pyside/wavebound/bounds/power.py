@@ -77,8 +77,11 @@ def run_power(
         return bound
 
     bound = _tied_if_it_fits(monitor, wanted, solve)
-    if bound.formulation.family == "power" and bound.formulation != wanted and bound.status == "optimal":
-        monitor.offer_bound(bound := replace(bound, status="converged", distance=math.nan))
+    if bound.formulation == Formulation() != wanted:  # only a weaker relaxation was solved
+        if bound.status == "optimal":
+            bound = replace(bound, status="converged", distance=math.nan)
+        if not monitor.offer_bound(bound) and monitor.bound and monitor.bound.status == "running":
+            monitor.offer_bound(replace(monitor.bound, status="inaccurate"))
     return bound
 
 
