@@ -1,10 +1,11 @@
-"""The compiled sweeps for many right sides, against dense algebra."""
+"""Solves for many right sides, against dense algebra."""
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
 from wavebound.linalg.lu import LU
+from wavebound.threads import limited_threads, run_all
 
 
 @pytest.mark.parametrize("unit", [1, 1j])
@@ -20,3 +21,12 @@ def test_batches_solve_an_unsymmetric_badly_scaled_system(unit, adjoint):
     solve = LU(matrix).batch_solver(10**9, adjoint=adjoint)
     for columns in (right, right[:, :1].real):
         assert solve(columns) == pytest.approx(np.linalg.solve(dense, columns), rel=1e-7, abs=1e-12)
+
+
+def test_threads_may_share_a_dense_factor():
+    rng = np.random.default_rng(0)
+    matrix, right = rng.normal(size=(200, 200)), rng.normal(size=(200, 32))
+    factors = LU(sp.csr_array(matrix))
+    with limited_threads(2):
+        solutions = run_all(factors.solve, [right] * 400)
+    assert np.abs(np.array(solutions) - np.linalg.solve(matrix, right)).max() < 1e-9

@@ -15,7 +15,6 @@ References
 from __future__ import annotations
 
 import itertools
-import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Protocol
@@ -76,9 +75,7 @@ class LU:
         scaled.data *= np.repeat(self._rows, np.diff(scaled.indptr)) * self._columns[scaled.indices]
         self._dense = size <= 64 or scaled.nnz > DENSE_FILL * size**2
         if self._dense:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", la.LinAlgWarning)
-                self._factors = la.lu_factor(scaled.toarray(), check_finite=False)
+            self._factors = la.get_lapack_funcs("getrf", (whole := scaled.toarray(),))(whole)[:2]
         else:
             try:
                 # Wave operators have symmetric patterns, which this ordering and gentle pivoting preserve.
@@ -96,7 +93,10 @@ class LU:
         if np.iscomplexobj(right) and not self._complex:
             return self._solve_scaled(right.real, adjoint) + 1j * self._solve_scaled(right.imag, adjoint)
         if self._dense:
-            return la.lu_solve(self._factors, right, trans=2 * adjoint, check_finite=False)
+            factors, pivots = (
+                self._factors
+            )  # SciPy shifts the pivots in place, so threads must not share them
+            return la.lu_solve((factors, pivots.copy()), right, trans=2 * adjoint, check_finite=False)
         return self._factors.solve(right, "H" if adjoint else "N")
 
     def solve(self, right: Array, *, adjoint: bool = False) -> Array:

@@ -26,7 +26,7 @@ class Pattern:
         self.rows, self.columns = self.graph.indices[keep].astype(np.int64), major[keep]
         starts = np.searchsorted(self.columns, np.arange(self.size + 1)).astype(self.graph.indptr.dtype)
         self._places = sp.csr_array(
-            (np.arange(self.rows.size), self.graph.indices[keep], starts), self.graph.shape
+            (np.arange(1, self.rows.size + 1), self.graph.indices[keep], starts), self.graph.shape
         )
         self.diagonal = np.flatnonzero(self.rows == self.columns)
         """The position of each diagonal entry."""
@@ -38,7 +38,11 @@ class Pattern:
         """The positions of entries of the pattern, given in either triangle."""
         if rows.size == 0:
             return np.zeros(0, int)
-        return np.asarray(self._places[np.minimum(rows, columns), np.maximum(rows, columns)])
+        places = np.asarray(self._places[np.minimum(rows, columns), np.maximum(rows, columns)])
+        if not places.all():
+            raise ValueError("an entry is outside the pattern")
+        places -= 1
+        return places
 
     @cached_property
     def _mirrored(self) -> Array:

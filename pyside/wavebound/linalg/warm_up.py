@@ -9,6 +9,7 @@ import atexit
 import os
 import subprocess
 import sys
+import threading
 import time
 from functools import cache
 
@@ -22,6 +23,7 @@ AMPLE_SECONDS = 120.0
 """With this much time left, a run compiles for itself."""
 COMPILATION_FLOPS = 3e11
 """The time that compiling takes, as dense operations."""
+_starting = threading.Lock()
 
 
 def use_every_kernel() -> None:
@@ -42,9 +44,14 @@ def use_every_kernel() -> None:
         half_schur(one, one, np.arange(1), np.arange(1), np.arange(2), np.arange(1), one[0], 1)
 
 
-@cache
 def _compiler() -> subprocess.Popen[bytes] | None:
     """The process that fills the cache; None if it is full."""
+    with _starting:
+        return _start_compiler()
+
+
+@cache
+def _start_compiler() -> subprocess.Popen[bytes] | None:
     if runs_without_compiling(use_every_kernel):
         return None
     process = subprocess.Popen(
