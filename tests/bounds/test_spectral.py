@@ -62,6 +62,13 @@ def test_a_high_rank_does_not_hide_what_negative_multipliers_would_gain():
     assert_honest(problem, bound, best, 1e-2)
 
 
+def test_a_pml_that_is_not_quite_passive_still_allows_a_start():
+    problem = wb.benchmark("ldos-cavity", size=0.7, resolution=90, loss=1e-3, mirror="xy")
+    bound = wb.power_bound(problem, solver="spectral", tolerance=1e-2)
+    assert bound.status == "optimal"
+    assert wb.simulate(problem, problem.space.upper).objective < bound.value
+
+
 @pytest.mark.parametrize("scale", [1e-6, 1e6])
 def test_units_do_not_matter(scale):
     problem = wb.benchmark("mode-converter", size=0.25)

@@ -16,6 +16,8 @@ from wavebound.bounds.tracking.definite_points import passive_direction
 
 LOSSLESS_FACTOR = 1e4
 """Without a known definite point, the total loss is tried at this multiple of the multipliers' natural size."""
+TILTS = np.geomspace(1e-6, 0.1, 22)
+"""A PML close to the region can give a field slight gain, which a little of its real power may outweigh."""
 ROOM = 1.3
 """The start is this many times the best multiple, which may be at the edge of the definite ones."""
 
@@ -29,7 +31,7 @@ def cold_start(pencil: Pencil, anchor: Array | None) -> Point | None:
     candidates = chain(
         *(_candidates(pencil, each, is_cell) for each in ([None] if anchor is None else [anchor, None]))
     )
-    point = next(filter(None, map(pencil.at, candidates)), None)
+    point = next(filter(None, map(pencil.at, chain(candidates, _tilted(pencil, is_cell)))), None)
     if point is None:
         return None
 
@@ -61,8 +63,7 @@ def _candidates(pencil: Pencil, anchor: Array | None, is_cell: Array) -> Iterato
     if anchor is not None:
         bases = [np.where(is_cell, 2 * anchor, anchor)]
     else:
-        direction = passive_direction(pencil.relaxation)
-        direction *= LOSSLESS_FACTOR / (np.max(np.abs(direction) / scales.multipliers) or 1)
+        direction = _total_loss(pencil)
         bases = [np.where(is_cell, sign * direction, scales.centre) for sign in (1, -1)]
     for share in 100.0 ** -np.arange(1, 7):
         for base in bases:
@@ -72,3 +73,19 @@ def _candidates(pencil: Pencil, anchor: Array | None, is_cell: Array) -> Iterato
                 base > 0, base, share * np.where(is_cell, size, 100) * scales.multipliers
             )[signed]
             yield lifted
+
+
+def _tilted(pencil: Pencil, is_cell: Array) -> Iterator[Array]:
+    """The total loss, with ever more of the total real power."""
+    direction, (power, reactive) = _total_loss(pencil), pencil.parts
+    if reactive.any():
+        for tilt in TILTS:
+            for sign in (1, -1) if not direction[power].any() else (np.sign(direction[power].sum()),):
+                tilted = np.where(is_cell, sign * direction, pencil.scales.centre)
+                tilted[power] += tilt * np.abs(direction[reactive])
+                yield tilted
+
+
+def _total_loss(pencil: Pencil) -> Array:
+    direction = passive_direction(pencil.relaxation)
+    return direction * LOSSLESS_FACTOR / (np.max(np.abs(direction) / pencil.scales.multipliers) or 1)
