@@ -34,14 +34,11 @@ class BackendNodeSolver(NodeSolver):
     may_narrow = False
 
     def __init__(self, relaxation: Relaxation, settings: Settings) -> None:
-        self._settings, self._is_spectral = (
-            settings,
-            settings.backend == "native" and settings.solver == "spectral",
-        )
+        is_native, is_boolean = settings.backend == "native", relaxation.problem.space.boolean
+        self._settings, self._is_spectral = settings, is_native and settings.solver == "spectral"
         super().__init__(
             relaxation,
-            all_products=settings.backend != "native"
-            or (self._is_spectral and relaxation.problem.space.boolean),
+            all_products=not is_native or (self._is_spectral and is_boolean),
             keeps_own=self._is_spectral,
             longest=LONGEST_SPECTRAL if self._is_spectral else LONGEST_SPARSE,
         )

@@ -1,8 +1,8 @@
 """Which products of a leaf's forms the solver takes as constraints.
 
 A complex channel has four real products of `above` and `below`, of which the power bound uses two sums. They
-replace those sums in every node, or else the other two sums are added.
-The *cuts* are products with the forms of a node's own path.
+replace those sums in every node, or else the other two sums are added. The *cuts* are products with the forms of
+a node's own path.
 """
 
 from __future__ import annotations
@@ -51,12 +51,8 @@ class SharedRows:
         each, (first, second) = np.arange(channels.count), channels.pairs(relaxation.formulation.cross)
         cell = scales.multipliers[relaxation.rows("power")]
         if keeps_own:
-            own, tie, signed, centre = (
-                UNCONJUGATED,
-                np.kron(np.eye(2), UNCONJUGATED),
-                np.zeros(2, bool),
-                np.zeros(2),
-            )
+            own, tie = UNCONJUGATED, np.kron(np.eye(2), UNCONJUGATED)
+            signed, centre = np.zeros(2, bool), np.zeros(2)
         elif leaves.boolean:
             own, tie, signed, centre = np.eye(4), np.eye(8), np.zeros(4, bool), np.array([0.5, 0, 0, 0.5])
         else:

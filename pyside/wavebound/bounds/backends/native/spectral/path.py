@@ -58,7 +58,7 @@ class Path:
         self._generic = problem.sense * problem.objective.value(field)
         self.spectrum, self.barrier = pencil.lowest(point, None, count, barrier.cut), barrier
         self._crossing: Crossing | None = None
-        self._earlier_gap = self._promised = self._waited = self.damping = 0.0
+        self._earlier_gap = self._promised = self._waited = self._damping = 0.0
         self.gap = math.inf
         """From the central point to the optimum."""
         self.is_last = self.is_centred = self.is_stuck = False
@@ -75,7 +75,7 @@ class Path:
         enough = barrier.gap * (CONFIRMED if self.is_last else CENTRED)
         # With the Hessian from before the gap shrank, the step follows the path's tangent.
         hessian = Derivatives(
-            self._pencil, point, spectrum, barrier, max(self._earlier_gap, barrier.gap), self.damping
+            self._pencil, point, spectrum, barrier, max(self._earlier_gap, barrier.gap), self._damping
         )
         step = self._newton.step(hessian, thorough_below=enough * self.is_last)
         figures = step.promises / barrier.gap, hessian.products, hessian.columns.shape[1]
@@ -83,12 +83,13 @@ class Path:
             "dual %.9g, gap %.1e, decrement %.1e, %d products, rank %d", point.value, barrier.gap, *figures
         )
         del hessian
-        length, self.is_centred = self._search(step), step.promises < enough and not self.damping
-        if length < SHORT and not self.is_centred:
-            self.damping = max(GROW * self.damping, LEAST_DAMPING if length else 1.0)
-        elif length == 1:
-            self.damping = self.damping / GROW * (self.damping > LEAST_DAMPING)
-        self.is_stuck = not length and self.damping > MOST_DAMPING
+        length, is_small = self._search(step), step.promises < enough
+        self.is_centred = is_small and not self._damping
+        if length == 1 or is_small:
+            self._damping = self._damping / GROW if self._damping > LEAST_DAMPING else 0.0
+        elif length < SHORT:
+            self._damping = max(GROW * self._damping, LEAST_DAMPING if length else 1.0)
+        self.is_stuck = not length and self._damping > MOST_DAMPING
         self._waited += not step.promises < CONVERGING * self._promised
         self._earlier_gap, self._promised = barrier.gap, step.promises
         return step
