@@ -132,6 +132,7 @@ def threads():
         ("paper-2d:795", "diagonal"),
         ("paper-2d:251", "power"),
         ("cavity:80", "power"),
+        ("wide-cavity:100", "power"),
     ):
         settings = {"tolerance": dict(RESONANT)[problem]} if problem in dict(RESONANT) else None
         jobs = (measure(problem, task, settings=settings, threads=count) for count in (1, 2))
