@@ -153,7 +153,7 @@ def scaling():
         "Its factor (MB)",
         "Status",
     )
-    figure, axes = plt.subplots(figsize=(6, 4), layout="constrained")
+    figure, axes = plt.subplots(figsize=(6.5, 4.5), layout="constrained")
     for family, task, sizes in GROWTH:
         points = []
         for size in sizes:
@@ -182,7 +182,7 @@ def scaling():
     axes.loglog([251**2], [unit()], "ks", label="cvxpy and Clarabel, paper-2d, diagonal bound")
     axes.set(xlabel="cells", ylabel="CPU seconds on one thread")
     axes.grid(alpha=0.3)
-    axes.legend(fontsize="small", loc="lower right")
+    figure.legend(fontsize="small", loc="outside lower center", ncols=2)
     figure.savefig(ARGUMENTS.plot, dpi=110)
 
 
