@@ -28,6 +28,8 @@ from wavebound.memory import memory_limit
 
 MAX_ITERATIONS = 400
 PATIENCE = 60
+STALLED = 15
+"""The rank grows after every so many steps at one gap that prove nothing."""
 CUT = 0.2
 WARM_GAP = 0.05
 """From an earlier bound, the path begins at this share of it."""
@@ -104,7 +106,7 @@ def _is_definite(path: Path, task: Task, waited: int) -> bool:
         path.narrow()
         return True
     may_grow = path.rank < MAX_RANK and path.system.cost(path.rank + 1)[1] < 0.7 * memory_limit()
-    if waited < 2 or path.widen(may_grow) or not path.is_still:
+    if waited < 2 or path.widen(may_grow, waited % STALLED == 0) or not path.is_still:
         return False
     task.repairer.settle()
     return True
