@@ -218,7 +218,7 @@ class Path:
     def widen(self, may_grow: bool, is_stalled: bool = False) -> bool:
         """Add the most negative eigenvector of `T` as a column, or in place of the smallest. Says if it did.
 
-        If the path `is_stalled`, the column is added even where it gains nothing at once.
+        If a path with equations `is_stalled`, the column is added even where it gains nothing at once.
         """
         form, start = self.form, self.point
         damping = max(2 * self.damping, self.shift, 1e-13)
@@ -231,11 +231,12 @@ class Path:
             bend = self._give_way(self._solve, start.values, form.linear @ vector[:, None])
         self._solve = None
         best = self._best_new_column(vector, bend)
-        if best is start:  # away from a minimum, the bend has a slope of its own, which can hide the gain
+        may_lag = not form.is_inequality.all()  # no barrier steadies the multipliers of equations
+        if may_lag and best is start:  # away from a minimum, the bend's own slope can hide the gain
             best = self._best_new_column(vector, 0 * bend)
         gain = start.merit - best.merit
         # The merit may gain from a clearly negative direction only once the multipliers have followed.
-        if may_grow and (is_stalled or (gain <= 0 and self.is_still)) and -curvature > self.shift:
+        if may_lag and may_grow and (is_stalled or (gain <= 0 and self.is_still)) and -curvature > self.shift:
             self.move_to(np.column_stack([start.columns, math.sqrt(self.penalty.gap) * vector]))
             return True
         if gain <= 0:
