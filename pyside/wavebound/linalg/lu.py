@@ -93,9 +93,8 @@ class LU:
         if np.iscomplexobj(right) and not self._complex:
             return self._solve_scaled(right.real, adjoint) + 1j * self._solve_scaled(right.imag, adjoint)
         if self._dense:
-            factors, pivots = (
-                self._factors
-            )  # SciPy shifts the pivots in place, so threads must not share them
+            # SciPy shifts the pivots in place, so threads must not share them.
+            factors, pivots = self._factors
             return la.lu_solve((factors, pivots.copy()), right, trans=2 * adjoint, check_finite=False)
         return self._factors.solve(right, "H" if adjoint else "N")
 

@@ -20,7 +20,8 @@ import math
 
 import numpy as np
 
-from wavebound.bounds.backends.native.low_rank.path import MAX_RANK, Path
+from wavebound.arrays import Array
+from wavebound.bounds.backends.native.low_rank.path import MAX_RANK, Path, Point
 from wavebound.bounds.backends.native.low_rank.start import starting_path
 from wavebound.bounds.backends.native.low_rank.subdomain import confine, polish
 from wavebound.bounds.tracking.task import Task
@@ -93,11 +94,15 @@ def _follow(path: Path, task: Task, budget: float) -> None:
 
 
 def _record(path: Path, task: Task) -> None:
-    point = path.point
-    task.columns, task.best.pending = point.columns, path.multipliers
-    task.convergence.claimed, task.details["rank"] = point.merit, path.rank
-    squares = np.einsum("ij,ij->i", point.values, point.values)
-    task.convergence.measure_products(path.form, point.products, squares, path.multipliers)
+    task.best.pending = path.multipliers
+    task.convergence.claimed, task.details["rank"] = path.point.merit, path.rank
+    measure(task, path.point, path.multipliers)
+
+
+def measure(task: Task, point: Point, multipliers: Array) -> None:
+    """Make a point the task's relaxed solution, and measure the distance from it."""
+    task.columns, squares = point.columns, np.einsum("ij,ij->i", point.values, point.values)
+    task.convergence.measure_products(task.real_form, point.products, squares, multipliers)
 
 
 def _is_definite(path: Path, task: Task, waited: int) -> bool:

@@ -9,9 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from wavebound.arrays import Array
-from wavebound.bounds.backends.native.low_rank.path import Point
-from wavebound.bounds.backends.native.low_rank.solver import CREEPING, CUT, WARM_GAP
+from wavebound.bounds.backends.native.low_rank.solver import CREEPING, CUT, WARM_GAP, measure
 from wavebound.bounds.backends.native.low_rank.start import newton_system, starting_path
 from wavebound.bounds.tracking.task import Task
 from wavebound.memory import memory_limit
@@ -34,17 +32,12 @@ def find_witness(task: Task) -> None:
                 convergence.step()
                 path.reprice()
                 path.advance()
-                if _measure(task, path.point, path.multipliers) < nearest:
+                measure(task, path.point, path.multipliers)
+                if convergence.distance < nearest:
                     nearest, best = convergence.distance, (path.point, path.multipliers)
                 if convergence.is_done or convergence.idle > PATIENCE:
                     return
                 if path.decrement * (1 + DAMPED * path.damping) < CREEPING or not path.has_moved:
                     path.tighten(CUT, recentre=True)
         finally:
-            _measure(task, *best)
-
-
-def _measure(task: Task, point: Point, multipliers: Array) -> float:
-    task.columns, squares = point.columns, np.einsum("ij,ij->i", point.values, point.values)
-    task.convergence.measure_products(task.real_form, point.products, squares, multipliers)
-    return task.convergence.distance
+            measure(task, *best)
